@@ -1,0 +1,34 @@
+"""The simulation clock: its unit, and where in the week its zero falls."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+from nightfit.units import DAY_SECONDS, SECONDS_IN
+
+
+@dataclass(frozen=True)
+class Clock:
+    """`offset` is the time from Monday 00:00 to clock zero, in the clock's unit."""
+
+    unit: str = "minutes"
+    offset: float = 0.0
+
+    @classmethod
+    def starting(cls, start: date | None, unit: str, timezone: str) -> "Clock":
+        if start is None:
+            return cls(unit)
+        seconds = 0.0
+        if isinstance(start, datetime):
+            if start.tzinfo is not None:
+                start = start.astimezone(ZoneInfo(timezone))
+            seconds = start.hour * 3600 + start.minute * 60 + start.second + start.microsecond / 1e6
+        return cls(unit, (start.weekday() * DAY_SECONDS + seconds) / SECONDS_IN[unit])
+
+    @property
+    def day(self) -> float:
+        return DAY_SECONDS / SECONDS_IN[self.unit]
+
+    @property
+    def week(self) -> float:
+        return 7 * self.day

@@ -1,0 +1,79 @@
+"""How draws depend on the time of week and on the draws before them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, special
+
+from nightfit.arrays import Floats, Integers, Json, Numeric
+from nightfit.distributions import Distribution, from_json
+from nightfit.streams import SMALLEST_UNIFORM, Seed, Stream
+
+
+@dataclass(frozen=True)
+class TimePattern:
+    """The week from Monday 00:00 in equal slots; `slots[i]` is the index of slot i's model."""
+
+    slots: tuple[int, ...]
+    models: tuple[Distribution, ...]
+
+    def at(self, week_fraction: float) -> Distribution:
+        return self.models[self.slots[math.floor(week_fraction * len(self.slots) + 1e-9) % len(self.slots)]]
+
+    def indices(self, week_fractions: Numeric) -> Integers:
+        slots = np.floor(week_fractions * len(self.slots) + 1e-9).astype(np.int64)
+        return np.array(self.slots)[slots % len(self.slots)]
+
+    def to_json(self) -> Json:
+        return {"slots": list(self.slots), "models": [model.to_json() for model in self.models]}
+
+    @classmethod
+    def from_json(cls, pattern: Json) -> "TimePattern":
+        return cls(tuple(pattern["slots"]), tuple(map(from_json, pattern["models"])))
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """The standard normal base process of ARTA, given by its autocorrelations from lag 1."""
+
+    autocorrelations: tuple[float, ...]
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return np.asarray(linalg.toeplitz([1.0, *self.autocorrelations[:-1]]))
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        return np.linalg.solve(self.covariance, np.array(self.autocorrelations))
+
+    @property
+    def noise_sd(self) -> float:
+        return math.sqrt(1 - float(self.coefficients @ np.array(self.autocorrelations)))
+
+
+class CorrelatedStream(Stream):
+    """Uniforms whose normal scores follow an autoregression, so that any marginal is kept."""
+
+    def __init__(self, seed: Seed, process: Autoregression) -> None:
+        from scipy import signal  # slow to import, and most inputs never need it
+
+        super().__init__(seed)
+        self._filter = [process.noise_sd], np.concatenate([[1.0], -process.coefficients])
+        # Starting from a stationary past means that the first draws need no warm-up.
+        shocks = special.ndtri(Stream(seed.child("past")).uniforms(len(process.coefficients)))
+        self._state = signal.lfiltic(*self._filter, np.linalg.cholesky(process.covariance) @ shocks)
+
+    def _generate(self, size: int) -> Floats:
+        from scipy import signal
+
+        if size == 0:
+            return np.empty(0)
+        shocks = special.ndtri(super()._generate(size))
+        scores, self._state = signal.lfilter(*self._filter, shocks, zi=self._state)
+        return uniforms_from_scores(scores)
+
+
+def uniforms_from_scores(scores: Floats) -> Floats:
+    return np.asarray(np.clip(special.ndtr(scores), SMALLEST_UNIFORM, 1 - SMALLEST_UNIFORM))

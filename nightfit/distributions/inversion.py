@@ -1,0 +1,39 @@
+"""Inverts an increasing function that has no closed-form inverse."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nightfit.arrays import Floats, Numeric
+
+MOST_STEPS = 60  # enough for bisection alone to exhaust a float
+RELATIVE_TOLERANCE = 1e-13
+
+
+def invert(
+    function: Callable[[Floats], Floats],
+    slope: Callable[[Floats], Floats],
+    table: tuple[Floats, Floats],
+    targets: Numeric,
+) -> Numeric:
+    """Newton's method, kept inside the bracket that `table` (points, values) gives each target."""
+    points, values = table
+    wanted = np.clip(np.ravel(targets), values[0], values[-1])
+    above = np.clip(np.searchsorted(values, wanted), 1, len(points) - 1)
+    low, high = points[above - 1], points[above]
+    x = np.clip(np.interp(wanted, values, points), low, high)
+    found = x.copy()
+    pending = np.arange(len(x))
+    for _ in range(MOST_STEPS):
+        error = function(x) - wanted
+        low, high = np.where(error < 0, x, low), np.where(error > 0, x, high)
+        step = x - error / slope(x)
+        step = np.where((step >= low) & (step <= high), step, (low + high) / 2)
+        solved = np.abs(error) <= 4e-16 * np.abs(wanted)
+        step = np.where(solved, x, step)
+        found[pending] = step
+        moving = np.abs(step - x) > RELATIVE_TOLERANCE * np.abs(step)
+        if not moving.any():
+            break
+        pending, x, wanted, low, high = (a[moving] for a in (pending, step, wanted, low, high))
+    return found.reshape(np.shape(targets))

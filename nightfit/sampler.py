@@ -1,0 +1,127 @@
+"""A quantity as a simulation draws it: a duration, a gap, a value or a count."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from nightfit.arrays import Json, Numeric
+from nightfit.clock import Clock
+from nightfit.distributions import Distribution
+from nightfit.errors import ModelError
+from nightfit.grouped import Input, Population
+from nightfit.streams import Seed, transform
+from nightfit.variable import Variable
+
+
+class Sampler(Input):
+    """Draws by inverse CDF from a stream of its own, so common random numbers hold."""
+
+    def __init__(
+        self,
+        variable: Variable,
+        seed: Seed,
+        clock: Clock | None = None,
+        name: str = "",
+        groups: Sequence[Population] = (),
+    ) -> None:
+        super().__init__(name, groups)
+        self._variable = variable
+        self._seed = seed
+        self._clock = clock or Clock()
+        self._week = self._clock.week
+        self._stream = variable.stream(seed)
+        self._factor: float = 1
+
+    @property
+    def variable(self) -> Variable:
+        return self._variable if self._factor == 1 else self._variable.scaled(self._factor)
+
+    @property
+    def distribution(self) -> Distribution:
+        return self.variable.distribution
+
+    @property
+    def family(self) -> str:
+        return self.distribution.name
+
+    @property
+    def parameters(self) -> Json:
+        """The model as a parameter file holds it."""
+        return self.variable.to_json()
+
+    def sample(self, size: int | None = None, *, at: Numeric = None) -> Any:
+        """One draw, `size` draws, or one draw for each clock time in `at`."""
+        variable = self._variable
+        if size is None:
+            if at is None:
+                return self._stream.draw(variable.distribution) * self._factor
+            if isinstance(at, float | int) or np.ndim(at) == 0:
+                model = variable.distribution
+                if variable.by_time:
+                    model = variable.by_time.at((at + self._clock.offset) / self._week)
+                return self._stream.draw(model) * self._factor
+        shape = draw_shape(size, at)
+        uniforms = self._stream.uniforms(math.prod(shape)).reshape(shape)
+        if at is None or variable.by_time is None:
+            values = transform(variable.distribution, uniforms)
+        else:
+            fractions = (np.asarray(at, dtype=float) + self._clock.offset) / self._week
+            periods = np.broadcast_to(variable.by_time.indices(fractions), shape)
+            values = np.empty(shape, dtype=np.int64 if variable.distribution.whole else float)
+            for period, model in enumerate(variable.by_time.models):
+                values[periods == period] = model.quantile(uniforms[periods == period])
+        return values if self._factor == 1 else values * self._factor
+
+    def mean(self) -> float:
+        return float(self.distribution.mean())
+
+    def variance(self) -> float:
+        return float(self.distribution.variance())
+
+    def cdf(self, x: Numeric) -> Numeric:
+        return self.distribution.cdf(x)
+
+    def quantile(self, p: Numeric) -> Numeric:
+        if not np.all((np.asarray(p) >= 0) & (np.asarray(p) <= 1)):
+            raise ModelError(f"quantile({p}): a probability lies from 0 to 1.")
+        return self.distribution.quantile(p)
+
+    def scaled(self, factor: float) -> Self:
+        """The same input with every draw multiplied by `factor`. It shares this one's stream."""
+        twin = copy.copy(self)
+        twin._factor = self._factor * checked_factor(factor)
+        return twin
+
+    def group(self, levels: Any = None, /, **more: object) -> Self:
+        member = super().group(levels, **more)
+        return member if self._factor == 1 else member.scaled(self._factor)
+
+    def _member(self, index: int, stream_name: str) -> Self:
+        variable = Variable.from_json(self.groups[index].model)
+        seed = self._seed.child("group", stream_name)
+        return type(self)(variable, seed, self._clock, f"{self.name}[{stream_name}]")
+
+    def __repr__(self) -> str:
+        return f"<{self.name + ': ' if self.name else ''}{self.distribution}>"
+
+
+def draw_shape(size: int | None, at: Numeric) -> tuple[int, ...]:
+    """The shape of a bulk draw, from `size`, `at` or both."""
+    if size is None:
+        return np.shape(at)
+    if not isinstance(size, int | np.integer) or size < 0:
+        raise ModelError(
+            f"sample({size!r}): size is a whole number of draws; a clock time goes in at=."
+        )
+    if np.ndim(at) and np.shape(at) != (size,):
+        raise ModelError(f"sample: size is {size}, but at holds {np.size(at)} times.")
+    return (int(size),)
+
+
+def checked_factor(factor: float) -> float:
+    if not 0 < factor < math.inf:
+        raise ModelError(f"scaled({factor}): the factor must be above 0.")
+    return factor

@@ -1,0 +1,41 @@
+"""The published model of a quantity: its distribution, and what its draws depend on."""
+
+from dataclasses import dataclass
+
+from nightfit.arrays import Json
+from nightfit.dependence import Autoregression, CorrelatedStream, TimePattern
+from nightfit.distributions import Distribution, from_json
+from nightfit.streams import Seed, Stream
+
+
+@dataclass(frozen=True)
+class Variable:
+    distribution: Distribution
+    by_time: TimePattern | None = None
+    serial: Autoregression | None = None
+
+    def stream(self, seed: Seed) -> Stream:
+        return CorrelatedStream(seed, self.serial) if self.serial else Stream(seed)
+
+    def scaled(self, factor: float) -> "Variable":
+        by_time = self.by_time and TimePattern(
+            self.by_time.slots, tuple(model.scaled(factor) for model in self.by_time.models)
+        )
+        return Variable(self.distribution.scaled(factor), by_time, self.serial)
+
+    def to_json(self) -> Json:
+        model = self.distribution.to_json()
+        if self.by_time:
+            model["by_time"] = self.by_time.to_json()
+        if self.serial:
+            model["serial"] = {"autocorrelations": list(self.serial.autocorrelations)}
+        return model
+
+    @classmethod
+    def from_json(cls, model: Json) -> "Variable":
+        by_time, serial = model.get("by_time"), model.get("serial")
+        return cls(
+            from_json(model),
+            TimePattern.from_json(by_time) if by_time else None,
+            Autoregression(tuple(serial["autocorrelations"])) if serial else None,
+        )
