@@ -1,0 +1,1 @@
+"""Fits a distribution to values, tests it, and chooses among the candidates."""

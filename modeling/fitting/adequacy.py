@@ -1,0 +1,161 @@
+"""Whether a model is good enough to stand in for the data in a simulation.
+
+Queues answer to the mean, the second moment and the upper tail, so those are compared, with the
+largest gap between the distribution functions. Each must agree within sampling error or within a
+practical tolerance, whichever is wider: with much data, effect size decides.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from modeling.fitting.kaplan_meier import KaplanMeier
+from modeling.fitting.sample import Sample, cut
+from nightfit.arrays import Floats
+from nightfit.distributions import Distribution
+
+# At 90% utilisation an error in the mean is ten times as large in the wait; the others pass
+# through about unchanged.
+MOMENT_TOLERANCES = {"mean": 0.005, "second moment": 0.02}
+QUANTILE_TOLERANCE = 0.03
+DISTANCE_TOLERANCE = 0.01
+# A fit shares most of the sample's error, so a right family lands well within one standard error.
+MOMENT_ERRORS = 1.0
+QUANTILE_ERRORS = 2.5
+DISTANCE_ERRORS = 2.5  # under censoring, where the error differs along the curve
+# About the 1% points of sqrt(n) times the K-S distance, by the number of fitted parameters.
+DISTANCE_POINTS = (1.63, 1.31, 1.06, 0.98, 0.9)
+QUANTILES = {"95th percentile": 0.95, "99th percentile": 0.99}
+FEWEST_AT_RISK = 10
+_EVEN_LEVELS = (np.arange(2000) + 0.5) / 2000
+
+
+@dataclass(frozen=True)
+class Comparison:
+    quantity: str
+    data: float
+    model: float
+    allowed: float  # the largest difference that passes
+
+    @property
+    def passed(self) -> bool:
+        return abs(self.model - self.data) <= self.allowed
+
+    def __str__(self) -> str:
+        if self.quantity == "distribution function":
+            return f"its distribution function is up to {self.model:.1%} from the data's"
+        if not math.isfinite(self.model):
+            return f"its {self.quantity} is infinite"
+        return f"its {self.quantity} is {self.model:.4g} against the data's {self.data:.4g}"
+
+
+@dataclass(frozen=True)
+class Adequacy:
+    comparisons: tuple[Comparison, ...]
+
+    @property
+    def good_enough(self) -> bool:
+        return all(comparison.passed for comparison in self.comparisons)
+
+    @property
+    def worst(self) -> Comparison:
+        return max(self.comparisons, key=lambda c: abs(c.model - c.data) / (c.allowed or 1e-300))
+
+
+class Yardstick:
+    """The data's side of every comparison, worked out once for all the candidates."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+
+    def measure(self, model: Distribution, parameters: int) -> Adequacy:
+        points = DISTANCE_POINTS[min(parameters, len(DISTANCE_POINTS) - 1)]
+        allowed = max(DISTANCE_TOLERANCE, points / math.sqrt(len(self._sample.values)))
+        if len(self._sample.censored):
+            return Adequacy(tuple(self._censored(model, allowed)))
+        x, below, through = self._steps
+        distance = float(self._distances(model, x, below, through).max())
+        gap = Comparison("distribution function", 0.0, distance, allowed)
+        return Adequacy((*self._moments(model), *self._quantiles(model), gap))
+
+    @cached_property
+    def _steps(self) -> tuple[Floats, Floats, Floats]:
+        values = self._sample.values
+        ranks = cut(values, 200, even=600)
+        x = np.unique(values[np.concatenate([ranks[:-1], ranks[1:] - 1])])
+        below, through = (np.searchsorted(values, x, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        return x, below / len(values), through / len(values)
+
+    def _distances(self, model: Distribution, x: Floats, below: Floats, through: Floats) -> Floats:
+        rounding = self._sample.rounding
+        before = x - rounding.step / 2 if rounding.step else np.nextafter(x, -np.inf)
+        gaps = (
+            rounding.recorded(model.cdf, before) - below,
+            rounding.recorded(model.cdf, x + rounding.step / 2) - through,
+        )
+        return np.asarray(np.nan_to_num(np.max(np.abs(gaps), axis=0), nan=1.0))
+
+    def _moments(self, model: Distribution) -> list[Comparison]:
+        sample, mean = self._sample, self._sample.mean
+        second, third, fourth = sample.central_moments
+        of_squares = fourth - second**2 + 4 * mean * third + 4 * mean**2 * second
+        seen = (mean, second), (second + mean**2, max(of_squares, 0))
+        modelled = np.array([model.mean(), model.second_moment()]) + self._rounding_effect(model)
+        return [
+            _moment(name, data, float(ours), math.sqrt(variance / sample.size))
+            for name, (data, variance), ours in zip(MOMENT_TOLERANCES, seen, modelled, strict=True)
+        ]
+
+    def _rounding_effect(self, model: Distribution) -> Floats:
+        """What recording adds to the model's first two moments."""
+        rounding, origin = self._sample.rounding, self._sample.values[0]
+        if model.discrete or rounding.step**2 < 1e-3 * self._sample.central_moments[0]:
+            return np.zeros(2)
+        x = model.quantile(_EVEN_LEVELS)
+        ticks = (x - origin) / rounding.step
+        if rounding.two_clocks:
+            return np.array([0.0, rounding.step**2 * np.mean(ticks % 1 * (1 - ticks % 1))])
+        recorded = origin + np.round(ticks) * rounding.step
+        return np.array([np.mean(recorded - x), np.mean(recorded**2 - x**2)])
+
+    def _quantiles(self, model: Distribution) -> list[Comparison]:
+        sample, comparisons = self._sample, []
+        for name, p in QUANTILES.items():
+            reach = QUANTILE_ERRORS * math.sqrt(p * (1 - p) / sample.size)
+            seen, modelled = sample.quantile(p), float(model.quantile(p))
+            if p + reach >= 1 and modelled > seen:
+                continue  # too few values lie beyond it to say that the model's is too high
+            noise = abs(sample.quantile(p + math.copysign(reach, modelled - seen)) - seen)
+            allowed = max(noise, QUANTILE_TOLERANCE * abs(seen)) + sample.rounding.step
+            comparisons.append(Comparison(name, seen, modelled, allowed))
+        return comparisons
+
+    @cached_property
+    def _curve(self) -> KaplanMeier:
+        return KaplanMeier.of(self._sample)
+
+    def _censored(self, model: Distribution, allowed: float) -> list[Comparison]:
+        """Censored data speak only as far as enough remain at risk, so both sides stop there."""
+        curve = self._curve
+        last = max(int(np.sum(curve.at_risk >= FEWEST_AT_RISK)) - 1, 0)
+        capped = np.minimum(model.quantile(_EVEN_LEVELS), curve.times[last])
+        effects = self._rounding_effect(model)
+        comparisons = []
+        for order, name in enumerate(MOMENT_TOLERANCES, start=1):
+            seen, error = curve.capped_moment(order, last)
+            modelled = float(np.mean(capped**order) + effects[order - 1])
+            comparisons.append(_moment(name, seen, modelled, QUANTILE_ERRORS * error))
+        at = np.unique(np.linspace(0, last, 500).astype(int))
+        through = 1 - curve.survival[at]
+        distances = self._distances(model, curve.times[at], through - curve.masses[at], through)
+        limits = np.maximum(allowed, DISTANCE_ERRORS * curve.standard_errors[at])
+        worst = np.argmax(distances / limits)
+        gap = Comparison("distribution function", 0.0, float(distances[worst]), float(limits[worst]))
+        return [*comparisons, gap]
+
+
+def _moment(name: str, data: float, model: float, error: float) -> Comparison:
+    allowed = max(MOMENT_ERRORS * error, MOMENT_TOLERANCES[name] * abs(data))
+    return Comparison(name, data, model, allowed)

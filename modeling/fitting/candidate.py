@@ -1,0 +1,168 @@
+"""A fitted model with its evidence. The costly evidence is worked out when first asked for."""
+
+import math
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from modeling.fitting import likelihood
+from modeling.fitting.adequacy import Adequacy, Yardstick
+from modeling.fitting.bootstrap import Bootstrap, GoodnessTest, bootstrap
+from modeling.fitting.estimate import Estimate, FitFailedError, estimate, row_of
+from modeling.fitting.masses import Masses
+from modeling.fitting.sample import Sample
+from nightfit.arrays import Json
+from nightfit.distributions import Distribution, truncate
+from nightfit.sampler import Sampler
+from nightfit.streams import Seed
+from nightfit.variable import Variable
+
+DEFAULT_RESAMPLES = 199
+# A family that puts more than this below zero does not describe a quantity that is never negative.
+MOST_BELOW_ZERO = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    """What all the candidates of one fit share."""
+
+    sample: Sample
+    yardstick: Yardstick
+    thinned: Sample | None
+    never_negative: bool
+    resamples: int
+    seed: int
+
+    def sampler(self, distribution: Distribution) -> Sampler:
+        return Sampler(Variable(distribution), Seed.of(self.seed).child("fit"))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Candidate:
+    family: str
+    estimate: Estimate
+    masses: Masses
+    bench: Bench
+
+    def _dress(self, body: Distribution, floor: float = -math.inf) -> Distribution:
+        low, high = self.masses.body.bounds
+        return self.masses.around(truncate(body, max(low, floor), high))
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        """The fit within its bounds, with any point masses."""
+        return self._dress(self.estimate.distribution)
+
+    @cached_property
+    def publishable(self) -> Distribution:
+        """The same, cut off at zero if the quantity is never negative."""
+        return self._dress(self.estimate.distribution, 0 if self.bench.never_negative else -math.inf)
+
+    @cached_property
+    def model(self) -> Sampler:
+        return self.bench.sampler(self.distribution)
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.estimate.log_likelihood + self.masses.log_likelihood
+
+    @property
+    def parameter_count(self) -> int:
+        return len(self.estimate.theta) + len(self.masses.heaps)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.parameter_count - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        return self.parameter_count * math.log(self.bench.sample.size) - 2 * self.log_likelihood
+
+    @cached_property
+    def objection(self) -> str | None:
+        """What rules it out as an automatic choice, however well it fits."""
+        if not math.isfinite(self.distribution.variance()):
+            return "its variance is infinite"
+        below = float(self.distribution.cdf(-1e-300)) if self.bench.never_negative else 0.0
+        return f"{below:.1%} of its draws would be negative" if below > MOST_BELOW_ZERO else None
+
+    @cached_property
+    def adequacy(self) -> Adequacy:
+        return self.bench.yardstick.measure(self.publishable, len(self.estimate.theta))
+
+    @property
+    def good_enough(self) -> bool:
+        return self.objection is None and self.adequacy.good_enough
+
+    @property
+    def shortfall(self) -> str | None:
+        """Why it is not good enough, if it is not."""
+        return None if self.good_enough else self.objection or str(self.adequacy.worst)
+
+    @property
+    def tests(self) -> dict[str, GoodnessTest]:
+        """`ks`, `ad` and `chi_square`, of the values outside any point mass."""
+        return self._bootstrap.tests
+
+    @cached_property
+    def _bootstrap(self) -> Bootstrap:
+        return self._resample(self.bench.resamples)
+
+    def _resample(self, resamples: int) -> Bootstrap:
+        fit, sample = self.estimate, self.masses.body
+        if (thinned := self._thinned) is not None:
+            fit, sample = thinned
+        rng = np.random.default_rng([self.bench.seed, zlib.crc32(self.family.encode())])
+        return bootstrap(fit, sample, resamples, rng)
+
+    @cached_property
+    def _thinned(self) -> tuple[Estimate, Sample] | None:
+        if self.bench.thinned is None:
+            return None
+        sample = self.masses.remove_from(self.bench.thinned)
+        try:
+            return estimate(self.estimate.form, likelihood.of_sample(sample)), sample
+        except FitFailedError:
+            return None
+
+    def refits(self) -> list[Distribution]:
+        """The family as fitted to each resample."""
+        count = self.bench.resamples or DEFAULT_RESAMPLES
+        batch = (self._bootstrap if self.bench.resamples else self._resample(count)).refits
+        return [row_of(batch, row) for row in range(count)]
+
+    def intervals(self, confidence: float = 0.95) -> dict[str, tuple[float, float]]:
+        """Confidence intervals for the parameters, from their spread over the resamples."""
+        fitted = _flatten(self.estimate.distribution.to_json())
+        refits = [_flatten(refit.to_json()) for refit in self.refits()]
+        z = float(special.ndtri((1 + confidence) / 2))
+        intervals = {}
+        for name, value in fitted.items():
+            draws = np.array([refit[name] for refit in refits])
+            draws = draws[np.isfinite(draws)]
+            if name.rpartition(".")[2] in _ON_THE_LINE or value <= 0 or draws.min() <= 0:
+                reach = z * float(draws.std(ddof=1))
+                intervals[name] = value - reach, value + reach
+            else:
+                ratio = math.exp(z * float(np.log(draws).std(ddof=1)))
+                intervals[name] = value / ratio, value * ratio
+        return intervals
+
+    def __repr__(self) -> str:
+        return f"<Candidate {self.distribution}, BIC {self.bic:.1f}>"
+
+
+_ON_THE_LINE = {"gamma", "location", "log_mean", "max", "mean", "min", "mode", "shift"}
+
+
+def _flatten(model: Json) -> dict[str, float]:
+    if "components" not in model:
+        return {name: value for name, value in model.items() if name != "family"}
+    flat = {}
+    for index, (weight, part) in enumerate(zip(model["weights"], model["components"], strict=True)):
+        for name, value in {"weight": weight, **_flatten(part)}.items():
+            flat[f"{index + 1}.{name}"] = value
+    return flat

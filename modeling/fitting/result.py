@@ -1,0 +1,95 @@
+"""What a fit returns: the choice, the reason for it, and the evidence."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from modeling.fitting.adequacy import Adequacy
+from modeling.fitting.candidate import Bench, Candidate
+from modeling.fitting.sample import Sample
+from modeling.fitting.selection import Choice
+from modeling.fitting.summary import Summary, summarize
+from modeling.fitting.thinning import Thinning
+from nightfit.distributions import Distribution, truncate
+from nightfit.errors import ModelError
+from nightfit.sampler import Sampler
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitResult:
+    choice: Choice
+    candidates: tuple[Candidate, ...]  # best first
+    failures: dict[str, str]  # family to the reason that it could not be fitted
+    notes: tuple[str, ...]
+    thinning: Thinning
+    bench: Bench
+
+    @cached_property
+    def model(self) -> Sampler:
+        return self.bench.sampler(self.distribution)
+
+    @property
+    def distribution(self) -> Distribution:
+        return self.choice.distribution
+
+    @property
+    def family(self) -> str:
+        return self.choice.family
+
+    @property
+    def reason(self) -> str:
+        return self.choice.reason
+
+    @property
+    def good_enough(self) -> bool:
+        return self.choice.good_enough
+
+    @property
+    def sample(self) -> Sample:
+        return self.bench.sample
+
+    @property
+    def resolution(self) -> float:
+        return self.sample.stated_rounding.step
+
+    @cached_property
+    def summary(self) -> Summary:
+        return summarize(self.sample)
+
+    @cached_property
+    def adequacy(self) -> Adequacy:
+        if self.choice.candidate:
+            return self.choice.candidate.adequacy
+        return self.bench.yardstick.measure(self.distribution, 0)
+
+    @cached_property
+    def _mean_error(self) -> float:
+        count, candidate = len(self.sample.values), self.choice.candidate
+        if len(self.sample.censored) and candidate:
+            means = [truncate(each, *self.sample.bounds).mean() for each in candidate.refits()]
+            low, high = np.quantile(np.minimum(means, 1e300), special.ndtr([-1, 1]))
+            return float(high - low) / 2
+        variance = self.distribution.variance() if len(self.sample.censored) else self.summary.variance
+        return math.sqrt(variance * self.thinning.inflation / count)
+
+    def mean_interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """A confidence interval for the true mean, widened for any serial correlation."""
+        centre = self.distribution.mean() if len(self.sample.censored) else self.sample.mean
+        freedom = max(len(self.sample.values) / self.thinning.inflation - 1, 1)
+        reach = float(special.stdtrit(freedom, (1 + confidence) / 2)) * self._mean_error
+        return centre - reach, centre + reach
+
+    def records_needed(self, precision: float = 0.05, confidence: float = 0.95) -> int:
+        """How many more records would pin the mean to within this share of itself."""
+        low, high = self.mean_interval(confidence)
+        if not precision > 0 or low + high == 0 or not math.isfinite(high):
+            raise ModelError(f"A precision of {precision} cannot be met on a mean of {low + high}.")
+        reach = float(special.ndtri((1 + confidence) / 2)) * self._mean_error
+        needed = self.sample.size * (reach / (precision * (low + high) / 2)) ** 2
+        return max(0, math.ceil(needed) - self.sample.size)
+
+    def __repr__(self) -> str:
+        return f"<FitResult {self.distribution}: {self.reason}>"

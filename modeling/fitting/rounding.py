@@ -1,0 +1,76 @@
+"""How values were rounded, and what that does to a distribution as it is recorded."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from nightfit.arrays import Floats, Numeric
+
+MOST_DIVISIONS = 100  # the smallest gap between values is tried as up to this many steps
+MOST_GAPS_EXAMINED = 4000
+# Seconds written as minutes to three decimals miss their lattice by this share of a step.
+SLOPPY_TOLERANCE = 0.07
+GAPS_FOR_SLOPPY = 20  # with fewer, so loose a match could be chance
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """A step of 0 means exact values.
+
+    One clock rounds the value to the nearest step. The difference of two clocks, each cut to the
+    step, can be off by a whole step either way, with a triangular error.
+    """
+
+    step: float = 0.0
+    two_clocks: bool = False
+
+    def recorded(self, curve: Callable[[Numeric], Numeric], edges: Numeric) -> Numeric:
+        """A distribution or survival function as recorded, at edges halfway between steps."""
+        if not self.two_clocks:
+            return curve(edges)
+        offsets = _NODES * self.step / 2
+        return sum(w / 2 * curve(edges + offset) for offset, w in zip(offsets, _WEIGHTS, strict=True))
+
+    def edge_above(self, x: Numeric, origin: float) -> Numeric:
+        """The edge that follows the last step at or below `x`, on the lattice through `origin`."""
+        return origin + (np.floor((x - origin) / self.step + 1e-6) + 0.5) * self.step
+
+    def edge_below(self, x: Numeric, origin: float) -> Numeric:
+        return -self.edge_above(-x, -origin)
+
+
+def detect_step(ascending: Floats) -> float:
+    """The coarsest lattice on which the values lie, or 0. Whatever the unit, it is the same."""
+    gaps = _gaps(ascending)
+    if len(gaps) == 0:
+        return 0.0
+    noise = 1e-15 * max(abs(ascending[0]), abs(ascending[-1]))
+    gaps = gaps[gaps > 100 * noise]
+    if len(gaps) == 0 or gaps.min() < 1e-7 * (ascending[-1] - ascending[0]) / MOST_DIVISIONS:
+        return 0.0
+    tolerance = SLOPPY_TOLERANCE if len(gaps) >= GAPS_FOR_SLOPPY else 1e-4
+    for step in gaps.min() / np.arange(1, MOST_DIVISIONS + 1):
+        for reach in (4, 40, 400):  # short gaps sharpen the step enough to count the long ones
+            near = gaps[gaps <= reach * gaps.min()]
+            counts = np.round(near / step)
+            if np.abs(near / step - counts).max() > max(tolerance, 0.3 * (tolerance > 0.01)):
+                break
+            step = near.sum() / counts.sum()
+        else:
+            if np.abs(gaps / step - np.round(gaps / step)).max() <= tolerance:
+                return float(f"{step:.12g}")
+    return 0.0
+
+
+def _gaps(ascending: Floats) -> Floats:
+    """Gaps between distinct values: all of them, or stretches spread through a large sample."""
+    if len(ascending) <= MOST_GAPS_EXAMINED:
+        gaps = np.diff(ascending)
+    else:
+        ranks = np.linspace(0, len(ascending) - 1, MOST_GAPS_EXAMINED).astype(int)
+        probes = np.unique(ascending[ranks])[:-1]
+        gaps = ascending[np.searchsorted(ascending, probes, side="right")] - probes
+    return gaps[gaps > 0]

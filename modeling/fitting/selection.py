@@ -1,0 +1,211 @@
+"""Chooses a model: the simplest kind that is good enough, and the best of that kind.
+
+The ladder is a family, a family beside point masses, a mixture, a Bézier curve, the data itself.
+"""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from modeling.fitting import likelihood, masses, tables
+from modeling.fitting.candidate import Bench, Candidate
+from modeling.fitting.estimate import FitFailedError, estimate
+from modeling.fitting.forms import catalogue
+from modeling.fitting.forms.base import Form
+from modeling.fitting.forms.catalogue import CONTINUOUS, DISCRETE, MIXTURES, TABLES, Shift
+from modeling.fitting.masses import Masses
+from nightfit.distributions import Constant, Distribution
+from nightfit.errors import ModelError
+
+# Differences in BIC, on Kass and Raftery's scale: not worth a mention, and very strong evidence.
+EQUALLY_GOOD, CLEARLY_WORSE = 2.0, 10.0
+FEWEST_TO_FIT = 5
+RECORDS_PER_PARAMETER = 5
+FEWEST_FOR_SMOOTH = 4  # distinct values; fewer are a list of cases, not a curve
+FEWEST_FOR_BEZIER = 200  # records; on fewer it only traces noise that a table keeps more simply
+# Every simulator has these, so they win a tie.
+COMMON = {"exponential", "gamma", "lognormal", "weibull", "normal", "uniform", "triangular"}
+AGREES = "its mean, second moment, upper percentiles and shape agree with the data"
+
+
+@dataclass(frozen=True)
+class Choice:
+    family: str
+    distribution: Distribution
+    reason: str
+    good_enough: bool = True
+    candidate: Candidate | None = None
+
+
+@dataclass
+class Selection:
+    """One climb of the ladder, which leaves every candidate and failure behind it."""
+
+    bench: Bench
+    families: Sequence[str] | None
+    shift: Shift = None
+    tail: bool = False
+    incumbent: str | None = None
+    candidates: list[Candidate] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)
+
+    def choose(self) -> Choice:
+        sample = self.bench.sample
+        if sample.distinct == 1 and not len(sample.censored):
+            value = float(sample.values[0])
+            return Choice("constant", Constant(value), f"Every value is {value:.6g}: a constant.")
+        if self.families is None and len(sample.values) < FEWEST_TO_FIT:
+            reason = f"{len(sample.values)} values are too few to fit, so they are resampled."
+            return Choice("resample", tables.resample(sample), reason, good_enough=False)
+        bound = 0.0 if isinstance(self.shift, bool | None) else self.shift
+        heaps = masses.at_lower_bound(sample, bound)
+        self.candidates = self._fit_families(heaps)
+        if choice := self._best_good_enough():
+            return choice
+        found = masses.find(sample, bound) if not len(sample.censored) else heaps
+        if self.families is not None and any(value != bound for value, _ in found.heaps):
+            found = heaps
+        if found.heaps != heaps.heaps and (beside := self._fit_families(found)):
+            # Likelihoods with and without a mass are on one scale only for rounded values.
+            plain = min((each.bic for each in self.candidates), default=float("inf"))
+            if not sample.rounding.step or min(each.bic for each in beside) < plain:
+                heaps, self.candidates = found, beside
+                if choice := self._best_good_enough():
+                    return choice
+        return self._mixture(heaps) or self._table() or self._least_bad()
+
+    def _allowed(self, names: Iterable[str]) -> list[str]:
+        if self.families is None:
+            return list(names)
+        wanted = {*self.families, *(MIXTURES if "mixture" in self.families else ())}
+        return [name for name in names if name in wanted]
+
+    def _fit_families(self, heaps: Masses) -> list[Candidate]:
+        names = self._allowed(DISCRETE if self.bench.sample.discrete else CONTINUOUS)
+        forms = {name: catalogue.forms_of(name, self.shift, heaps.body) for name in names}
+        return self._fit(forms, heaps)
+
+    def _fit(self, forms: dict[str, list[Form]], heaps: Masses) -> list[Candidate]:
+        if heaps.body.distinct < 2:
+            self.failures |= dict.fromkeys(forms, "needs two different values")
+            return []
+        data, fitted = likelihood.of_sample(heaps.body), []
+        most = heaps.body.distinct
+        if self.families is None:
+            spare = 1 if heaps.body.discrete else 2
+            most = min(most - spare, max(2, len(heaps.body.values) // RECORDS_PER_PARAMETER))
+        for name, variants in forms.items():
+            estimates, failure = [], "has more parameters than these values can support"
+            for form in variants:
+                try:
+                    if len(form.box(data)) <= most:
+                        estimates.append(estimate(form, data))
+                except FitFailedError as error:
+                    failure = str(error)
+            if estimates:
+                best = min(estimates, key=lambda each: each.bic + EQUALLY_GOOD * len(each.theta))
+                fitted.append(Candidate(best.form.family, best, heaps, self.bench))
+                self.failures.pop(name, None)
+            else:
+                self.failures[name] = failure
+        return fitted
+
+    def _ranked(self) -> list[Candidate]:
+        """By BIC, except that the simplest of those as good as the best comes first."""
+        ranked = sorted(self.candidates, key=lambda each: round(each.bic, 6))
+        if eligible := [each for each in ranked if each.objection is None]:
+            equals = [each for each in eligible if each.bic <= eligible[0].bic + EQUALLY_GOOD]
+            first = min(equals, key=lambda each: (each.parameter_count, each.family not in COMMON))
+            for each in eligible:
+                if each.family == self.incumbent and each.bic <= first.bic + CLEARLY_WORSE:
+                    first = each
+            ranked.insert(0, ranked.pop(ranked.index(first)))
+        return ranked
+
+    def _best_good_enough(self) -> Choice | None:
+        self.candidates = self._ranked()
+        eligible = [each for each in self.candidates if each.objection is None]
+        for each in eligible:
+            if each.bic <= eligible[0].bic + CLEARLY_WORSE and each.good_enough:
+                self.candidates.insert(0, self.candidates.pop(self.candidates.index(each)))
+                return Choice(each.family, each.publishable, self._explain(each), True, each)
+        return None
+
+    def _explain(self, chosen: Candidate) -> str:
+        best = min(self.candidates, key=lambda each: each.bic)
+        subject = _title(chosen)
+        if chosen.masses.heaps:
+            subject += f", beside {chosen.masses},"
+        if len(self.candidates) == 1:
+            return f"{subject} was the one family fitted, and {AGREES}."
+        if best is chosen:
+            return f"{subject} fits best of {len(self.candidates)} candidates, and {AGREES}."
+        if not best.good_enough:
+            rival = f"{_title(best)} scores better, but {best.shortfall}"
+        elif chosen.family == self.incumbent:
+            rival = f"It was published last time, and {best.family} is not clearly better"
+        else:
+            rival = f"{_title(best)} is less simple and fits no better"
+        return f"{subject} is chosen, as {AGREES}. {rival}."
+
+    def _mixture(self, heaps: Masses) -> Choice | None:
+        names = [] if self.bench.sample.discrete else self._allowed(MIXTURES)
+        for count in (2, 3) if names else ():
+            forms = {name: catalogue.mixture_forms(name, self.shift, count) for name in names}
+            failed_before = set(self.failures)
+            self.candidates += self._fit(forms, heaps)
+            if count > 2:  # a family that worked with two components has not failed
+                self.failures = {k: v for k, v in self.failures.items() if k in failed_before}
+            if choice := self._best_good_enough():
+                return choice
+        return None
+
+    def _table(self) -> Choice | None:
+        sample, allowed = self.bench.sample, self._allowed(TABLES)
+        why = "The config or call asks for it"
+        if self.candidates:
+            best = self.candidates[0]
+            why = f"No family is good enough: the best is {_title(best).lower()}, but {best.shortfall}"
+        elif self.families is None:
+            why = "No family can describe these values"
+        listed = sample.discrete or sample.distinct < FEWEST_FOR_SMOOTH
+        if "bezier" in allowed and not listed and (choice := self._bezier(why, len(allowed) == 1)):
+            return choice
+        lists = [name for name in allowed if name in ("resample", "enumerated")]
+        if lists and (listed or "empirical" not in allowed):
+            family = "enumerated" if self.families is None else lists[0]
+            return Choice(family, tables.resample(sample), f"{why}. Each value keeps its share.")
+        if "empirical" in allowed:
+            reason = f"{why}. The data's own distribution is used, with its mean kept."
+            return Choice("empirical", tables.empirical(sample, self.tail), reason)
+        if "constant" in allowed and not self.candidates:
+            return Choice("constant", Constant(sample.mean), f"{why}. It is the mean.", False)
+        return None
+
+    def _bezier(self, why: str, alone: bool) -> Choice | None:
+        sample = self.bench.sample
+        if not alone and (self.tail or len(sample.censored) or sample.size < FEWEST_FOR_BEZIER):
+            return None
+        choice = None
+        for degree in tables.BEZIER_DEGREES:
+            with suppress(RuntimeError):  # the least-squares solver gave up
+                model = tables.bezier(sample, degree)
+                good = self.bench.yardstick.measure(model, degree).good_enough
+                choice = Choice("bezier", model, f"{why}. A smooth curve follows the data.", good)
+                if good:
+                    return choice
+        return choice if alone else None
+
+    def _least_bad(self) -> Choice:
+        if not self.candidates:
+            reasons = "; ".join(f"{name} {why}" for name, why in self.failures.items())
+            raise ModelError(f"No family could be fitted: {reasons}. Allow more families.")
+        best = self.candidates[0]
+        reason = f"{_title(best)} is the best of those allowed, but {best.shortfall}."
+        return Choice(best.family, best.publishable, reason, False, best)
+
+
+def _title(candidate: Candidate) -> str:
+    if parts := getattr(candidate.estimate.distribution, "components", None):
+        return f"A mixture of {len(parts)} {parts[0].name} components"
+    return candidate.family.replace("_", " ").capitalize()

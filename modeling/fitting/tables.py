@@ -1,0 +1,108 @@
+"""Models that follow the data with no family: resampling, a linear table and a Bézier curve."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from modeling.fitting.kaplan_meier import KaplanMeier
+from modeling.fitting.sample import Sample, cut
+from nightfit.arrays import Floats
+from nightfit.distributions import Bezier, Distribution, Empirical, Enumerated, truncate
+from nightfit.distributions.bezier import curve
+
+TAIL_CUTS, EVEN_CUTS = 36, 20
+TAIL_SHARE, FEWEST_IN_TAIL = 0.02, 5  # the values that an exponential tail replaces
+CENSORED_TAIL_SHARE = 0.2  # of the events, from which the hazard beyond the data is taken
+BEZIER_DEGREES = (8, 14, 24)
+
+
+def resample(sample: Sample) -> Enumerated:
+    """Each value seen, with its share. Mass censored beyond the last goes on the largest time."""
+    curve = KaplanMeier.of(sample)
+    values, masses = curve.times, curve.masses
+    if curve.survival[-1] > 0:
+        if sample.censored[-1] > values[-1]:
+            values, masses = np.append(values, sample.censored[-1]), np.append(masses, 0)
+        masses[-1] += curve.survival[-1]
+    return Enumerated(tuple(values.tolist()), tuple(masses.tolist()))
+
+
+def empirical(sample: Sample, tail: bool = False) -> Distribution:
+    """A compact piecewise-linear distribution function that keeps the mean of every cell."""
+    values, tail_mean = sample.values, None
+    masses: Floats | None = None
+    body = 1.0
+    if len(sample.censored):
+        curve = KaplanMeier.of(sample)
+        values, masses, body = curve.times, curve.masses, 1 - float(curve.survival[-1])
+        tail_mean = _mean_beyond(sample) if body < 1 else None
+    elif tail and len(values) > 2 * FEWEST_IN_TAIL:
+        start = values[-max(FEWEST_IN_TAIL, int(TAIL_SHARE * len(values))) - 1]
+        kept = int(np.searchsorted(values, start, side="right"))
+        if kept < len(values):
+            tail_mean, body = float(values[kept:].mean() - start), kept / len(values)
+            values = values[:kept]
+    points, cumulative = _knots(sample, values, masses, open_ended=tail_mean is not None)
+    table = Empirical(tuple(points.tolist()), tuple((cumulative * body).tolist()), tail_mean)
+    return truncate(table, *sample.bounds)
+
+
+def _mean_beyond(sample: Sample) -> float:
+    start = sample.quantile(1 - CENSORED_TAIL_SHARE)
+    exposure = sum(np.maximum(v - start, 0).sum() for v in (sample.values, sample.censored))
+    return float(exposure / max(np.sum(sample.values > start), 1)) or float(start) or 1.0
+
+
+def _knots(
+    sample: Sample, values: Floats, masses: Floats | None, open_ended: bool
+) -> tuple[Floats, Floats]:
+    ranks = cut(values, TAIL_CUTS, even=EVEN_CUTS)
+    if masses is None:
+        weights = np.diff(ranks).astype(float)
+        totals = np.add.reduceat(values, ranks[:-1])
+    else:
+        weights, totals = (np.add.reduceat(each, ranks[:-1]) for each in (masses, masses * values))
+    least, most = values[ranks[:-1]], values[ranks[1:] - 1]
+    means = np.clip(totals / weights, least, most)
+    half = sample.rounding.step / 2
+    floor = max(sample.bounds[0], 0.0 if values[0] >= 0 else -math.inf)
+    top = values[-1] if open_ended else min(values[-1] + half, sample.bounds[1])
+    edges = np.concatenate([[max(values[0] - half, floor)], (most[:-1] + least[1:]) / 2, [top]])
+    # A value that recurs is a heap: it stays on its step, however far off the next value is.
+    heap = (least == most) & (np.diff(ranks) > 1)
+    lows = np.where(heap, np.maximum(edges[:-1], least - half), edges[:-1])
+    highs = np.where(heap, np.minimum(edges[1:], most + half), edges[1:])
+    # A knot at the cell's mean, with this share of the cell below it, keeps that mean.
+    below = np.divide(highs - means, highs - lows, out=np.ones(len(means)), where=highs > lows)
+    through = np.cumsum(weights)
+    before = np.concatenate([[0.0], through[:-1]])
+    points = np.column_stack([lows, means, highs]).ravel()
+    middle = np.minimum(before + below * weights, through)
+    cumulative = np.column_stack([before, middle, through]).ravel() / through[-1]
+    fresh = np.concatenate([[True], (np.diff(points) > 0) | (np.diff(cumulative) > 0)])
+    return points[fresh], cumulative[fresh]
+
+
+def bezier(sample: Sample, degree: int) -> Distribution:
+    """The curve nearest to the data's quantiles in relative terms, with the data's mean."""
+    from scipy.optimize import nnls  # slow to import, and rarely reached
+
+    table = empirical(sample)
+    reach = math.log(sample.size)
+    cumulative = np.concatenate([[0], special.expit(np.linspace(-reach, reach, degree - 1)), [1]])
+    nodes, weights = np.polynomial.legendre.leggauss(300)
+    t = (nodes + 1) / 2
+    chances = weights * curve(np.diff(cumulative), t)
+    chances /= chances.sum()
+    lowest = float(table.quantile(0.0))
+    size = table.mean() - lowest
+    targets = (table.quantile(curve(cumulative, t)) - lowest) / size
+    # The unknowns are the rises from one control point to the next, which may not be negative.
+    rises = np.arange(1, degree + 1)
+    basis = special.betainc(rises, degree - rises + 1, t[:, None])
+    emphasis = np.sqrt(chances / (targets + 0.3) ** 2)
+    system = np.vstack([basis * emphasis[:, None], 1e4 * chances @ basis])
+    solution = nnls(system, np.append(targets * emphasis, 1e4), maxiter=10_000)[0]
+    values = lowest + size * np.concatenate([[0], np.cumsum(solution + 1e-9)])
+    return truncate(Bezier(tuple(values.tolist()), tuple(cumulative.tolist())), *sample.bounds)
