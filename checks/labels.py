@@ -1,0 +1,46 @@
+"""A column of levels, as codes into a list of names."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nightfit.arrays import Integers, Mask
+from nightfit.grouped import level_key
+
+BLANK = "(blank)"
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    codes: Integers
+    names: tuple[str, ...]
+
+    def __getitem__(self, index: Any) -> "Labels":
+        return Labels(self.codes[index], self.names)
+
+    def among(self, levels: Iterable[str]) -> Mask:
+        keys = {level_key(level) or BLANK for level in levels}
+        return np.array([level_key(name) in keys for name in self.names], bool)[self.codes]
+
+    def counts(self) -> Integers:
+        return np.bincount(self.codes, minlength=len(self.names))
+
+    def tally(self) -> dict[str, int]:
+        """The levels that occur, commonest first."""
+        counts = self.counts()
+        order = np.argsort(-counts, kind="stable")
+        return {self.names[code]: int(counts[code]) for code in order if counts[code]}
+
+    @classmethod
+    def join(cls, parts: Sequence["Labels"]) -> "Labels":
+        if len(parts) == 1:
+            return parts[0]
+        names = {level_key(name): name for part in reversed(parts) for name in part.names}
+        code_of = {key: code for code, key in enumerate(sorted(names))}
+        codes = [
+            np.array([code_of[level_key(name)] for name in part.names], np.int32)[part.codes]
+            for part in parts
+        ]
+        return cls(np.concatenate(codes), tuple(names[key] for key in code_of))

@@ -1,0 +1,163 @@
+"""Splits records into populations by the levels of candidate columns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from checks.contrast import Binned, merge_alike
+from checks.labels import Labels
+from nightfit.arrays import Floats, Integers, Mask
+from nightfit.errors import ModelError
+from nightfit.grouped import level_key
+
+FEWEST_IN_POPULATION = 30  # fewer cannot carry a fit of their own
+MOST_COMPARED = 200  # the commonest levels; the rest are pooled as rare
+MOST_LEVELS = 10_000
+# Last night's groups stand until the evidence against them is this much past the usual bar.
+STICKINESS = 1.5
+MOST_NAMED = 6
+
+Levels = Mapping[str, Sequence[str]]
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    levels: dict[str, list[str]]
+    members: Mask
+
+    @property
+    def share(self) -> float:
+        return float(np.count_nonzero(self.members) / len(self.members))
+
+
+@dataclass(frozen=True)
+class Split:
+    groups: tuple[Group, ...] = ()
+    findings: tuple[str, ...] = ()
+
+
+def split(binned: Binned, columns: Mapping[str, Labels], previous: Sequence[Levels] = ()) -> Split:
+    """Divide by the column that explains most, then divide each part by the others."""
+    if not columns:
+        return Split()
+    check_level_counts(columns)
+    present = {name: np.flatnonzero(labels.counts()) for name, labels in columns.items()}
+    findings: list[str] = []
+
+    def divide(members: Mask, chosen: dict[str, list[str]]) -> list[Group]:
+        part, options = binned[members], []
+        within = "".join(f"Within {name} {names(levels)}: " for name, levels in chosen.items())
+        for name in (name for name in columns if name not in chosen):
+            labels = columns[name]
+            table = part.tabulate(labels.codes[members], len(labels.names))
+            sets, rare = _sets(part, table, present[name], _kept(previous, chosen, name, labels))
+            strength = part.heterogeneity(np.array([table[each].sum(axis=0) for each in sets]))
+            options.append((len(sets) > 1, strength, name, sets, rare))
+        divided, _, name, sets, rare = max(options, default=(False, 0.0, "", [], []))
+        if not divided:
+            if options and not chosen:
+                findings.append(f"No level of {' or '.join(columns)} differs by enough to matter.")
+            rest = {n: [columns[n].names[c] for c in present[n]] for n in columns if n not in chosen}
+            return [Group({n: (chosen | rest)[n] for n in columns}, members)]
+        labels = columns[name]
+        levels = [[labels.names[code] for code in each] for each in sets]
+        findings.append(within + _finding(name, levels, [labels.names[code] for code in rare]))
+        return [
+            group
+            for each in levels
+            for group in divide(members & labels.among(each), chosen | {name: each})
+        ]
+
+    groups = divide(np.ones(len(binned.bins), bool), {})
+    return Split(tuple(sorted(groups, key=lambda group: -group.share)), tuple(findings))
+
+
+def by_level(columns: Mapping[str, Labels]) -> Split:
+    """One group for each combination of levels, with each column's rare levels pooled."""
+    if not columns:
+        return Split()
+    check_level_counts(columns)
+    size = len(next(iter(columns.values())).codes)
+    groups = [Group({}, np.ones(size, bool))]
+    for name, labels in columns.items():
+        tally = labels.tally()
+        most = max(2, MOST_COMPARED // len(groups))
+        common = [level for level, count in tally.items() if count >= FEWEST_IN_POPULATION][:most]
+        rare = sorted(set(tally) - set(common))
+        groups = [
+            Group(group.levels | {name: levels}, members)
+            for group in groups
+            for levels in [[level] for level in common] + [rare]
+            if (members := group.members & labels.among(levels)).any()
+        ]
+    return Split(tuple(sorted(groups, key=lambda group: -group.share)))
+
+
+def check_level_counts(columns: Mapping[str, Labels]) -> None:
+    for name, labels in columns.items():
+        if len(labels.names) > MOST_LEVELS and (count := np.count_nonzero(labels.counts())) > MOST_LEVELS:
+            raise ModelError(
+                f"the column {name!r} has {count:,} levels; the limit is {MOST_LEVELS:,}. It looks "
+                "like an id: choose a column of categories."
+            )
+
+
+def _sets(
+    binned: Binned, table: Floats, present: Integers, kept: list[list[int]]
+) -> tuple[list[list[int]], list[int]]:
+    """The levels' codes in unlike sets, and those that were pooled for being rare."""
+    sizes = table.sum(axis=1)
+    ranked = present[np.argsort(-sizes[present], kind="stable")].tolist()
+    units = [[code] for code in ranked[:MOST_COMPARED] if sizes[code] >= FEWEST_IN_POPULATION]
+    rare = ranked[len(units) :]
+    if not units:
+        return [ranked], rare
+    if sizes[rare].sum() >= FEWEST_IN_POPULATION:
+        units.append(rare)
+    rows = np.array([table[unit].sum(axis=0) for unit in units])
+    merged = _still_standing(binned, rows, units, kept) or merge_alike(binned, rows)
+    sets = [[code for row in group for code in units[row]] for group in merged]
+    if rare and units[-1] is not rare:
+        sums = np.array([table[each].sum(axis=0) for each in sets])
+        apart = binned.separation(table[rare].sum(axis=0), sums, np.ones(len(sets)))
+        sets[int(np.argmin(apart)) if sizes[rare].any() else 0] += rare
+    return [sorted(each) for each in sets], [code for code in rare if sizes[code]]
+
+
+def _kept(previous: Sequence[Levels], chosen: Levels, name: str, labels: Labels) -> list[list[int]]:
+    """How last night grouped this column's levels, among these records."""
+    code_of = {level_key(level): code for code, level in enumerate(labels.names)}
+    sets = {
+        tuple(code_of[key] for key in map(level_key, group[name]) if key in code_of)
+        for group in previous
+        if name in group and all(set(group.get(n, ())) & set(chosen[n]) for n in chosen)
+    }
+    return [list(each) for each in sorted(sets)]
+
+
+def _still_standing(
+    binned: Binned, rows: Floats, units: list[list[int]], kept: list[list[int]]
+) -> list[list[int]] | None:
+    """Last night's sets, if they still differ and none clearly holds two populations."""
+    groups = [[row for row, unit in enumerate(units) if unit[0] in each] for each in kept]
+    groups = [group for group in groups if group]
+    if sorted(row for group in groups for row in group) != list(range(len(units))):
+        return None
+    if any(len(merge_alike(binned, rows[g], threshold=STICKINESS)) > 1 for g in groups):
+        return None
+    still = merge_alike(binned, rows, groups, threshold=1 / STICKINESS)
+    return still if len(still) == len(groups) else None
+
+
+def names(levels: Sequence[str]) -> str:
+    more = len(levels) - MOST_NAMED
+    return ", ".join(levels[:MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+
+
+def _finding(column: str, sets: list[list[str]], rare: list[str]) -> str:
+    finding = f"{column} separates {len(sets)} populations that differ by enough to matter."
+    alike = [names(common) for each in sets if len(common := [n for n in each if n not in rare]) > 1]
+    if alike:
+        finding += f" Merged as alike: {'; '.join(alike)}."
+    return finding + (f" Pooled as rare: {names(rare)}." if rare else "")

@@ -1,0 +1,1 @@
+"""`nightfit.toml`: its keys, and how it is read."""

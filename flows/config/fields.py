@@ -1,0 +1,119 @@
+"""The kinds of value that config keys take."""
+
+import math
+import re
+from datetime import date, timedelta
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from nightfit.errors import suggest
+from nightfit.units import SECONDS_IN
+
+_ABBREVIATIONS = {
+    "milliseconds": ("ms",),
+    "seconds": ("s", "sec", "secs"),
+    "minutes": ("min", "mins"),
+    "hours": ("h", "hr", "hrs"),
+    "days": ("d",),
+    "weeks": ("w",),
+}
+UNIT_SPELLINGS = {
+    spelling: unit
+    for unit, short in _ABBREVIATIONS.items()
+    for spelling in (unit, unit.removesuffix("s"), *short)
+}
+_LENGTH = re.compile(r"\s*([-+]?\d+(?:\.\d+)?)\s*([a-zA-Z]+)\s*")
+
+
+class Section(BaseModel):
+    """A table of the config, which refuses keys that it does not know."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in given if isinstance(given, dict) else ():
+            if key not in known:
+                raise ValueError(f"the key {key!r} is unknown. {suggest(key, known)}")
+        return given
+
+
+def seconds_in(length: str) -> float:
+    match = _LENGTH.fullmatch(length)
+    if not match or match[2].lower() not in UNIT_SPELLINGS:
+        raise ValueError(
+            f"{length!r} is not a length of time. Write a number and one of "
+            f"{', '.join(SECONDS_IN)}, such as '4 hours'."
+        )
+    return float(match[1]) * SECONDS_IN[UNIT_SPELLINGS[match[2].lower()]]
+
+
+def in_unit(amount: float | str, unit: str) -> float:
+    """A bare number is in the unit already."""
+    return seconds_in(amount) / SECONDS_IN[unit] if isinstance(amount, str) else amount
+
+
+def _amount(given: Any) -> Any:
+    if isinstance(given, str):
+        seconds_in(given)
+    elif isinstance(given, bool) or not isinstance(given, int | float) or not math.isfinite(given):
+        raise ValueError(f"{given!r} is neither a number nor a length such as '4 hours'.")
+    return given
+
+
+def _length(given: Any) -> str:
+    if seconds_in(str(given)) <= 0:
+        raise ValueError(f"{given!r} must be longer than zero.")
+    return str(given)
+
+
+def _unit(given: str) -> str:
+    if given.lower() not in UNIT_SPELLINGS:
+        raise ValueError(f"{given!r} is not a unit of time. {suggest(given, SECONDS_IN)}")
+    return UNIT_SPELLINGS[given.lower()]
+
+
+def _timezone(given: str) -> str:
+    try:
+        ZoneInfo(given)
+    except (KeyError, ValueError, OSError):
+        hint = suggest(given, sorted(available_timezones()))
+        raise ValueError(f"{given!r} is not an IANA time zone. {hint}") from None
+    return given
+
+
+def _texts(given: Any) -> Any:
+    items = given if isinstance(given, list | tuple) else [given]
+    return [_text(item) if isinstance(item, int | float | date) else item for item in items]
+
+
+def _text(item: float | date) -> str:
+    if isinstance(item, float) and item.is_integer():
+        return str(int(item))
+    return str(item).lower()
+
+
+def _dates(given: Any) -> Any:
+    """Dates, with a range written as '2025-12-24..2025-12-26'."""
+    dates = []
+    for item in _texts(given):
+        first, _, last = str(item).partition("..")
+        try:
+            start, end = date.fromisoformat(first), date.fromisoformat(last or first)
+        except ValueError:
+            raise ValueError(f"{item!r} is not a date. Write 2025-12-25.") from None
+        dates += [start + timedelta(days) for days in range((end - start).days + 1)]
+    return dates
+
+
+Amount = Annotated[float | str, BeforeValidator(_amount)]
+Length = Annotated[str, BeforeValidator(_length)]
+Unit = Annotated[str, AfterValidator(_unit)]
+Timezone = Annotated[str, AfterValidator(_timezone)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(_texts)]  # one, or a list
+Dates = Annotated[tuple[date, ...], BeforeValidator(_dates)]
+Share = Annotated[float, Field(ge=0, le=1)]

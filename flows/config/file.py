@@ -1,0 +1,45 @@
+"""Reads the config file as plain TOML. Commands that need only the store stop here."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from nightfit.errors import ConfigError
+
+DEFAULT_NAME = "nightfit.toml"
+DEFAULT_STORE = "published"
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        content = path.read_bytes()
+    except FileNotFoundError:
+        raise ConfigError(
+            f"{path}: there is no such config file. Name one with -c, or write one with "
+            "`nightfit init LOG`."
+        ) from None
+    except OSError as error:
+        raise ConfigError(f"{path}: cannot be read ({error.strerror}).") from None
+    text = _decode(content).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        remedy = "Mend that line."
+        if "\\" in text and any(word in str(error).lower() for word in ("escape", "hex")):
+            remedy = "Write a Windows path with forward slashes, or between 'single quotes'."
+        raise ConfigError(f"{path}: is not valid TOML: {error}. {remedy}") from None
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def resolve(location: str, folder: Path) -> str:
+    """A URL as it is, or a path from the config file's folder."""
+    return location if "://" in location else str(folder / Path(location).expanduser())

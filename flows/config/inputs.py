@@ -1,0 +1,185 @@
+"""The `[inputs.*]` tables: what to derive from the logs, and any choices made by hand."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from flows.config.fields import Amount, Dates, Length, Section, Share, Texts, Unit, seconds_in
+from modeling.fitting.fit import checked_families
+from nightfit.units import DAY_SECONDS
+
+
+class Gate(Section):
+    """Limits beyond which an input is held. Those left out come from the top-level table."""
+
+    min_records: Annotated[int, Field(ge=1)] = 20
+    max_missing: Share = 0.25
+    max_dirty: Share = 0.2
+    allow_constant: bool = False
+
+
+class Levels(Section):
+    """`["A", "B"]` keeps those levels; `{ not = ["C"] }` keeps all the others."""
+
+    among: Texts | None = Field(None, alias="in")
+    besides: Texts = Field((), alias="not")
+
+
+Condition = dict[
+    str, Annotated[Levels, BeforeValidator(lambda v: v if isinstance(v, dict) else {"in": v})]
+]
+
+
+class Bounds(Section):
+    min: Amount | None = None
+    max: Amount | None = None
+
+
+class Opinion(Section):
+    """An expert's numbers. Which of them are given decides the family, unless it is named."""
+
+    family: Literal["constant", "uniform", "triangular", "beta", "pert", "exponential"] | None = None
+    value: Amount | None = None
+    min: Amount | None = None
+    mode: Amount | None = None
+    max: Amount | None = None
+    mean: Amount | None = None
+    breakpoints: tuple[Amount, ...] = ()
+    probabilities: tuple[float, ...] = ()
+
+
+class Expert(Opinion):
+    kind: Literal["expert"]
+
+
+class Logged(Section):
+    """What every input that comes from a log may say."""
+
+    source: Annotated[Texts, Field(min_length=1)]
+    time: str | None = None
+    where: Condition = Field(default_factory=dict)
+    split_by: Texts = ()
+    once_per: Texts = ()
+    exclude_dates: Dates = ()
+    gate: Gate = Gate()
+    regime: Literal["current", "all"] = "current"
+    on_drift: Literal["publish", "hold"] | None = None
+
+
+class Arrivals(Logged):
+    kind: Literal["arrivals"]
+    time: str
+    scheduled: str | None = None
+    process: Literal["auto", "poisson", "renewal"] = "auto"
+    cycle: Literal["auto", "week", "day", "none"] = "auto"
+    interval: Length | None = None
+    busyness: bool | None = None
+    bursts: bool | None = None
+    batches: bool | None = None
+
+    @field_validator("interval")
+    @classmethod
+    def _divides_the_day(cls, interval: str) -> str:
+        seconds = seconds_in(interval)
+        if seconds % 60 or DAY_SECONDS % seconds:
+            raise ValueError(f"{interval!r} must be whole minutes that divide a day: '30 minutes'.")
+        return interval
+
+
+class Quantity(Logged):
+    valid: Bounds = Bounds()
+    censored_when: Condition = Field(default_factory=dict)
+    families: Texts | None = None
+    shift: bool | Amount | None = None
+    resolution: Amount | None = None
+    tail: bool = False
+    mean: Amount | None = None
+    fallback: Opinion | None = None
+    pool_with: Texts = ()
+    by_time: bool | None = None
+    serial: bool | None = None
+
+    @field_validator("families")
+    @classmethod
+    def _known_families(cls, families: tuple[str, ...]) -> tuple[str, ...]:
+        checked_families(families)
+        return families
+
+
+class Duration(Quantity):
+    kind: Literal["duration"]
+    start: str | None = None
+    end: str | None = None
+    column: str | None = None
+    column_unit: Unit | None = None
+    from_activity: Texts = ()
+    to_activity: Texts = ()
+
+    @model_validator(mode="after")
+    def _one_way_to_measure(self) -> Self:
+        if self.from_activity or self.to_activity:
+            if not (self.from_activity and self.to_activity) or self.column:
+                raise ValueError("from_activity and to_activity go together, without column.")
+        elif bool(self.column) == bool(self.end) or (self.end and not self.start):
+            raise ValueError("a duration needs either start and end, or column.")
+        if self.column_unit and not self.column:
+            raise ValueError("column_unit goes with column.")
+        return self
+
+
+class Gap(Quantity):
+    kind: Literal["gap"]
+    time: str
+    key: Texts = ()
+    since: str | None = None
+
+
+class Measured(Quantity):
+    kind: Literal["value", "count"]
+    column: str
+
+    @model_validator(mode="after")
+    def _plain_numbers(self) -> Self:
+        for amount in (self.valid.min, self.valid.max, self.shift, self.resolution, self.mean):
+            if isinstance(amount, str):
+                raise ValueError(f"{amount!r} is a time, but a {self.kind} has no unit.")
+        return self
+
+
+class Category(Logged):
+    kind: Literal["category"]
+    column: str
+
+
+class Joint(Section):
+    """Quantities drawn together: numeric `columns` of a source, or other `inputs`."""
+
+    kind: Literal["joint"]
+    inputs: Texts = ()
+    source: Texts = ()
+    columns: Texts = ()
+    time: str | None = None
+    where: Condition = Field(default_factory=dict)
+    gate: Gate = Gate()
+
+    @model_validator(mode="after")
+    def _two_or_more(self) -> Self:
+        by_columns = bool(self.source) and len(set(self.columns)) > 1 and not self.inputs
+        by_inputs = len(set(self.inputs)) > 1 and not (self.source or self.columns or self.where)
+        if not (by_columns or by_inputs):
+            raise ValueError("a joint input needs two or more inputs, or a source and columns.")
+        return self
+
+
+FromLog = Arrivals | Duration | Gap | Measured | Category
+InputConfig = FromLog | Joint | Expert
+KINDS: dict[str, Any] = {
+    "arrivals": Arrivals,
+    "duration": Duration,
+    "gap": Gap,
+    "value": Measured,
+    "count": Measured,
+    "category": Category,
+    "joint": Joint,
+    "expert": Expert,
+}

@@ -1,0 +1,217 @@
+"""The whole config, and the checks that span its tables."""
+
+import hashlib
+import math
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, PrivateAttr, ValidationError, field_validator
+
+from flows.config.fields import Dates, Length, Section, Texts, Timezone, Unit, in_unit, seconds_in
+from flows.config.file import DEFAULT_STORE, read_toml, resolve
+from flows.config.inputs import (
+    KINDS,
+    Arrivals,
+    Duration,
+    Expert,
+    FromLog,
+    Gate,
+    InputConfig,
+    Joint,
+    Measured,
+    Opinion,
+    Quantity,
+)
+from flows.config.sources import Source
+from modeling.expert import from_opinion
+from nightfit.distributions import Distribution
+from nightfit.errors import ConfigError, ModelError, suggest
+from nightfit.units import DAY_SECONDS
+
+# These say how and when to run; changing them cannot change a parameter.
+_OPERATIONAL_KEYS = {"store", "cache", "schedule", "alerts", "compute"}
+MOST_DEFAULT_WORKERS = 8  # each holds a block of a file, or an input, in memory
+
+
+class Replay(Section):
+    arrivals: str
+    service: str
+    servers: Annotated[int, Field(ge=1)] | None = None
+
+
+class Alerts(Section):
+    webhook: str | None = None
+    on: tuple[Literal["published", "drift", "held", "failed"], ...] = ("drift", "held", "failed")
+
+
+class Compute(Section):
+    workers: Annotated[int, Field(ge=1)] | None = None
+    dask: str | None = None
+    retries: Annotated[int, Field(ge=0)] = 2
+    retry_delay: Length = "5 seconds"
+
+
+class Config(Section):
+    store: str = DEFAULT_STORE
+    cache: str = ".nightfit-cache"
+    timezone: Timezone = "UTC"
+    unit: Unit = "minutes"
+    window: Length | None = None
+    schedule: str = "0 2 * * *"
+    seed: Annotated[int, Field(ge=0)] = 0
+    exclude_dates: Dates = ()
+    on_drift: Literal["publish", "hold"] = "publish"
+    default_replays: bool = True
+    gate: Gate = Gate()
+    alerts: Alerts = Alerts()
+    compute: Compute = Compute()
+    sources: dict[str, Source] = Field(default_factory=dict)
+    inputs: dict[str, Annotated[InputConfig, Field(discriminator="kind")]]
+    replays: dict[str, Replay] = Field(default_factory=dict)
+
+    _file: Path = PrivateAttr()
+
+    @field_validator("schedule")
+    @classmethod
+    def _five_fields(cls, schedule: str) -> str:
+        fields = schedule.split()
+        if len(fields) not in (5, 6) or not all(re.fullmatch(r"[\w*,/#?-]+", f) for f in fields):
+            raise ValueError(f"{schedule!r} is not a cron line. '0 2 * * *' is 02:00 every night.")
+        return schedule
+
+    @property
+    def file(self) -> Path:
+        return self._file
+
+    def locate(self, location: str) -> str:
+        return resolve(location, self._file.absolute().parent)
+
+    @property
+    def window_days(self) -> int | None:
+        return None if self.window is None else math.ceil(seconds_in(self.window) / DAY_SECONDS)
+
+    @property
+    def workers(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.compute.workers or min(cores or 1, MOST_DEFAULT_WORKERS)
+
+    @property
+    def digest(self) -> str:
+        return _digest(self.model_dump_json(exclude=_OPERATIONAL_KEYS, exclude_defaults=True))
+
+    def digest_of(self, name: str) -> str:
+        """Changes only when the input would be derived differently."""
+        sources = [self.sources[source] for source in self.sources_of(name)]
+        sections: list[Section] = [self.inputs[name], *self.parts(name).values(), *sources]
+        harmless = {"gate", "on_drift", "max_age", "suite"}
+        dumps = [each.model_dump_json(exclude=harmless, exclude_defaults=True) for each in sections]
+        return _digest("\n".join([self.unit, self.timezone, *dumps]))
+
+    def parts(self, name: str) -> dict[str, FromLog]:
+        """What has to be read from the logs for an input, by name."""
+        spec = self.inputs[name]
+        if isinstance(spec, Expert):
+            return {}
+        if isinstance(spec, Joint) and spec.columns:
+            shared = {"source": spec.source, "time": spec.time, "where": spec.where}
+            return {
+                column: Measured.model_construct(kind="value", column=column, **shared)  # type: ignore[arg-type]
+                for column in spec.columns
+            }
+        names = spec.inputs if isinstance(spec, Joint) else (name, *getattr(spec, "pool_with", ()))
+        return {each: part for each in names if isinstance(part := self.inputs[each], FromLog)}
+
+    def sources_of(self, name: str) -> list[str]:
+        return list(dict.fromkeys(s for part in self.parts(name).values() for s in part.source))
+
+    def gate_of(self, name: str) -> Gate:
+        own: Gate = getattr(self.inputs[name], "gate", Gate())
+        return self.gate.model_copy(update=own.model_dump(exclude_unset=True))
+
+    def bounds_of(self, spec: Quantity) -> tuple[float, float]:
+        low, high = spec.valid.min, spec.valid.max
+        return (
+            -math.inf if low is None else in_unit(low, self.unit),
+            math.inf if high is None else in_unit(high, self.unit),
+        )
+
+    def distribution_of(self, opinion: Opinion) -> Distribution:
+        given = {key: getattr(opinion, key) for key in ("value", "min", "mode", "max", "mean")}
+        numbers = {key: in_unit(v, self.unit) for key, v in given.items() if v is not None}
+        breakpoints = [in_unit(each, self.unit) for each in opinion.breakpoints]
+        return from_opinion(opinion.family, numbers, breakpoints, opinion.probabilities)
+
+
+def load_config(path: Path) -> Config:
+    tables = read_toml(path)
+    try:
+        _check_kinds(tables.get("inputs"))
+        config = Config.model_validate(tables)
+        config._file = path
+        _check_references(config)
+    except ValidationError as error:
+        raise ConfigError(f"{path}: {_explain(error)}") from None
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None
+    return config
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _explain(error: ValidationError) -> str:
+    fault = error.errors()[0]
+    keys = [str(key) for key in fault["loc"]]
+    if keys[:1] == ["inputs"] and len(keys) > 2:
+        del keys[2]  # pydantic puts the kind there
+    where = ".".join(key for key in keys if "[" not in key and key not in ("bool", "in"))
+    if fault["type"] == "missing":
+        return f"{where} is required. Add it."
+    if fault["type"] == "value_error":
+        return f"{where}{': ' if where else ''}{fault['msg'].removeprefix('Value error, ')}"
+    return f"{where} is {fault['input']!r}; it {fault['msg'].removeprefix('Input ')}."
+
+
+def _check_kinds(inputs: object) -> None:
+    for name, table in inputs.items() if isinstance(inputs, dict) else ():
+        kind = table.get("kind", "") if isinstance(table, dict) else ""
+        if not isinstance(kind, str) or kind not in KINDS:
+            raise ConfigError(f"inputs.{name}.kind is {kind!r}. {suggest(str(kind), KINDS)}")
+
+
+def _check_references(config: Config) -> None:
+    if not config.inputs:
+        raise ConfigError("there are no inputs. Add an [inputs.NAME] table.")
+    for name, spec in config.inputs.items():
+        _require(f"inputs.{name}.source", getattr(spec, "source", ()), list(config.sources))
+        if isinstance(spec, Joint):
+            _require(f"inputs.{name}.inputs", spec.inputs, _names_of(config, Quantity))
+            if len({part.source for part in config.parts(name).values()}) > 1:
+                raise ConfigError(f"inputs.{name}.inputs must all come from the same source.")
+        if isinstance(spec, Quantity):
+            others = [each for each in _names_of(config, type(spec)) if each != name]
+            _require(f"inputs.{name}.pool_with", spec.pool_with, others)
+            low, high = config.bounds_of(spec)
+            if low >= high:
+                raise ConfigError(f"inputs.{name}.valid: min ({low:g}) must be below max ({high:g}).")
+        if opinion := spec if isinstance(spec, Expert) else getattr(spec, "fallback", None):
+            try:
+                config.distribution_of(opinion)
+            except ModelError as error:
+                raise ConfigError(f"inputs.{name}: {error}") from None
+    for name, replay in config.replays.items():
+        _require(f"replays.{name}.arrivals", (replay.arrivals,), _names_of(config, Arrivals))
+        _require(f"replays.{name}.service", (replay.service,), _names_of(config, Duration))
+
+
+def _names_of(config: Config, kind: type) -> list[str]:
+    return [name for name, spec in config.inputs.items() if isinstance(spec, kind)]
+
+
+def _require(key: str, given: Texts, known: list[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise ConfigError(f"{key} is {name!r}, which it cannot be. {suggest(name, known)}")

@@ -1,0 +1,97 @@
+"""The `[sources.*]` tables: where logs are, and how to read them."""
+
+import codecs
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from flows.config.fields import Length, Section, Texts, Timezone, Unit
+from nightfit.errors import suggest
+
+NUMERIC_CLOCKS = (
+    "epoch_seconds",
+    "epoch_milliseconds",
+    "epoch_microseconds",
+    "epoch_nanoseconds",
+    "excel",
+    "hhmm",
+    "hhmmss",
+    "seconds",
+    "minutes",
+    "hours",
+)
+
+
+class Events(Section):
+    """The columns of an event log in long form."""
+
+    case: str
+    activity: str
+    time: str
+    lifecycle: str | None = None
+    resource: str | None = None
+    start: Texts = ("start",)
+    complete: Texts = ("complete",)
+
+
+class Source(Section):
+    path: Texts = ()
+    url: str | None = None
+    table: str | None = None
+    query: str | None = None
+    window_column: str | None = None
+    options: dict[str, str | bool | int] = Field(default_factory=dict)
+    headers: dict[str, str] = Field(default_factory=dict)
+
+    format: Literal["csv", "parquet", "jsonl", "xlsx", "xes"] | None = None
+    encoding: str | None = None
+    delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+    missing: Texts = ()
+
+    id: Texts = ()
+    date: Texts = ()
+    formats: dict[str, str] = Field(default_factory=dict)
+    day_first: bool | None = None
+    timezone: Timezone | None = None
+    events: Events | None = None
+
+    columns: dict[str, str] = Field(default_factory=dict)
+    units: dict[str, Unit] = Field(default_factory=dict)
+    factors: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
+
+    suite: str | None = None
+    max_age: Length | None = None
+
+    @field_validator("formats")
+    @classmethod
+    def _known_formats(cls, formats: dict[str, str]) -> dict[str, str]:
+        for pattern in formats.values():
+            if "%" not in pattern and pattern not in NUMERIC_CLOCKS:
+                raise ValueError(
+                    f"{pattern!r} is neither a pattern such as '%d/%m/%Y %H:%M' nor a named "
+                    f"format. {suggest(pattern, NUMERIC_CLOCKS)}"
+                )
+        return formats
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str) -> str:
+        try:
+            b"a".decode(encoding, "ignore")
+        except LookupError:
+            raise ValueError(f"{encoding!r} is not an encoding. Try 'cp1252'.") from None
+        return codecs.lookup(encoding).name
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if bool(self.path) == bool(self.url):
+            raise ValueError("give either path (files) or url (a database).")
+        if self.url and bool(self.table) == bool(self.query):
+            raise ValueError("a database needs either table or query.")
+        if self.path and (self.table or self.query):
+            raise ValueError("table and query go with url, which names the database.")
+        if len(self.date) not in (0, 1, 3):
+            raise ValueError(f"date is {list(self.date)}; give one column, or [year, month, day].")
+        return self

@@ -1,0 +1,80 @@
+"""Joins the pieces that a window needs into one table."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pyarrow as pa
+
+from checks.labels import Labels
+from flows.extract.cache import Piece
+from flows.extract.table import Table
+from flows.extract.values.column import DAY, Column
+from flows.extract.values.labels import merge_labels
+from flows.extract.wanted import Wanted
+
+
+def assemble(pieces: Sequence[Piece], wanted: Wanted, order: str, threads: int) -> Table:
+    starts = np.cumsum([0, *(piece.info.rows for piece in pieces)]).tolist()
+    size = starts[-1]
+    rows = np.empty(size, np.uint32)
+    clocks = {name: _empty(size, np.int64) for name in wanted.clocks}
+    numbers = {name: _empty(size, np.float64) for name in wanted.numbers}
+    keys = {name: np.empty(size, np.uint64) for name in wanted.keys}
+    text_names = list(dict.fromkeys(("", *wanted.clocks, *wanted.numbers)))
+
+    def fill(index: int) -> pa.Table:
+        piece = pieces[index]
+        used = piece.info.order_used(order)
+        typed = {f"clock|{used}|{name}": column for name, column in clocks.items()}
+        typed |= {f"number|{name}": column for name, column in numbers.items()}
+        arrays = {"row": rows} | {f"key|{name}": array for name, array in keys.items()}
+        for key, column in typed.items():
+            arrays |= {key: column.values, f"state|{key}": column.states}
+        kept = [*(f"label|{name}" for name in wanted.labels), *(f"text|{name}" for name in text_names)]
+        loaded = piece.load([*arrays, *kept])
+        for key, array in arrays.items():
+            array[starts[index] : starts[index + 1]] = loaded[key].to_numpy()
+        return loaded.select(kept)
+
+    with ThreadPoolExecutor(threads) as pool:
+        rest = list(pool.map(fill, range(len(pieces))))
+    _lay_end_to_end(pieces, starts, list(clocks.values()))
+    names = list(dict.fromkeys(piece.file.name for piece in pieces))
+    code_of = {name: code for code, name in enumerate(names)}
+    codes = np.array([code_of[piece.file.name] for piece in pieces], np.min_scalar_type(-len(names) - 1))
+
+    def chunks(key: str) -> list[pa.Array]:
+        return [chunk for table in rest for chunk in table[key].chunks]
+
+    return Table(
+        files=Labels(np.repeat(codes, np.diff(starts)), tuple(names)),
+        rows=rows,
+        clocks=clocks,
+        numbers=numbers,
+        labels={name: merge_labels(chunks(f"label|{name}")) for name in wanted.labels},
+        keys=keys,
+        texts={name: _texts(chunks(f"text|{name}")) for name in text_names},
+        duplicate=np.zeros(size, bool),
+    )
+
+
+def _empty(size: int, dtype: type) -> Column:
+    return Column(np.empty(size, dtype), np.empty(size, np.uint8))
+
+
+def _texts(chunks: list[pa.Array]) -> pa.ChunkedArray:
+    """Most chunks hold nothing, and all of those can share one buffer."""
+    nothing = pa.nulls(max(map(len, chunks), default=0), pa.string())
+    shared = [nothing[: len(chunk)] if chunk.null_count == len(chunk) else chunk for chunk in chunks]
+    return pa.chunked_array(shared, pa.string())
+
+
+def _lay_end_to_end(pieces: Sequence[Piece], starts: list[int], clocks: list[Column]) -> None:
+    """Each piece of a log with no dates begins on the same made-up day; move it past the last."""
+    days = 0
+    for index, piece in enumerate(pieces):
+        if piece.info.undated:
+            for clock in clocks:
+                clock.values[starts[index] : starts[index + 1]] += days * DAY
+            days += len(next(iter(piece.info.days.values())))

@@ -1,0 +1,116 @@
+"""Extracted files as Parquet, keyed by content and settings, so that a night costs what is new.
+
+Nothing here is precious: an entry that is damaged in any way is parsed again.
+"""
+
+import hashlib
+import json
+import shutil
+import tempfile
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from flows.extract.files import LogFile, digest_of
+from flows.extract.pieces import PieceInfo, Recipe, read_pieces
+from flows.sealed import read_sealed, write_sealed
+from flows.version import code_version
+from nightfit.errors import TransientError
+
+_PLACE_KEYS = {"path", "url", "table", "query", "options", "headers", "suite", "max_age"}
+UNUSED_KEPT_SECONDS = 6 * 3600  # another refresh may still be reading them
+
+
+class DamagedEntryError(TransientError):
+    """The entry has been removed, so the next attempt parses its file again."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    file: LogFile
+    path: Path
+    info: PieceInfo
+
+    def load(self, columns: list[str] | None) -> pa.Table:
+        try:
+            table = pq.ParquetFile(self.path, page_checksum_verification=True).read(columns)
+            if len(table) != self.info.rows or table.column_names != (columns or self.info.stored):
+                raise OSError("it has the wrong shape")
+        except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+            shutil.rmtree(self.path.parent, ignore_errors=True)
+            raise DamagedEntryError(f"The cache of {self.file.name} is damaged: {error}") from None
+        return table
+
+
+class PieceCache:
+    def __init__(self, folder: Path, recipe: Recipe) -> None:
+        self._folder, self._recipe = folder, recipe
+        settings = recipe.source.model_dump_json(exclude=_PLACE_KEYS)
+        self._settings = f"{code_version()} {settings} {recipe.wanted!r} {recipe.timezone}"
+        self.parsed: list[str] = []
+
+    def _entry(self, file: LogFile) -> Path:
+        partitions = [part for part in PurePosixPath(file.name).parent.parts if "=" in part]
+        key = json.dumps([self._settings, file.digest, file.member, partitions])
+        return self._folder / hashlib.sha256(key.encode()).hexdigest()[:32]
+
+    def pieces(self, file: LogFile) -> list[Piece]:
+        entry = self._entry(file)
+        listed = read_sealed(entry / "pieces.json")
+        if listed is None:
+            listed = self._parse(file, entry)
+        return [Piece(file, entry / f"{n}.parquet", PieceInfo(**each)) for n, each in enumerate(listed)]
+
+    def _parse(self, file: LogFile, entry: Path) -> list[dict[str, Any]]:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        before = file.path.stat().st_mtime_ns
+        with tempfile.TemporaryDirectory(dir=self._folder, ignore_cleanup_errors=True) as scratch:
+            staging, listed = Path(scratch) / "entry", []
+            staging.mkdir()
+            for number, (table, info) in enumerate(read_pieces(file, self._recipe)):
+                _write(table, staging / f"{number}.parquet")
+                listed.append(asdict(info))
+            touched = {before, file.path.stat().st_mtime_ns} != {file.modified}
+            if touched and digest_of(file.path, file.size) != file.digest:
+                raise TransientError(f"{file.name} was rewritten while it was being read.")
+            write_sealed(staging / "pieces.json", listed)
+            if read_sealed(entry / "pieces.json") is None:
+                shutil.rmtree(entry, ignore_errors=True)
+            with suppress(OSError):  # another refresh has just made the same entry
+                staging.rename(entry)
+        self.parsed.append(file.name)
+        return listed
+
+    def drop_damaged(self, files: Iterable[LogFile]) -> None:
+        """One damaged entry suggests more, so check them all before trying again."""
+        for piece in (piece for file in files for piece in self.pieces(file)):
+            with suppress(DamagedEntryError):
+                piece.load(None)
+
+    def forget_all_but(self, files: Iterable[LogFile]) -> None:
+        kept = set(map(self._entry, files))
+        for entry in self._folder.glob("*"):
+            with suppress(OSError):
+                if entry not in kept and time.time() - entry.stat().st_mtime > UNUSED_KEPT_SECONDS:
+                    shutil.rmtree(entry)
+
+
+def _write(table: pa.Table, path: Path) -> None:
+    names = table.column_names
+    steady = [name for name in names if name == "row" or name.startswith("clock|")]
+    pq.write_table(
+        table,
+        path,
+        compression="none",
+        use_dictionary=[name for name in names if name.startswith(("label|", "state|"))],
+        column_encoding=dict.fromkeys(steady, "DELTA_BINARY_PACKED"),
+        write_statistics=False,
+        write_page_checksum=True,
+        row_group_size=max(len(table), 1),
+    )

@@ -1,0 +1,59 @@
+"""What a reader is asked for, and what it yields."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from flows.config.sources import Source
+from flows.extract import limits
+from flows.extract.files import LogFile
+from nightfit.arrays import Integers
+from nightfit.errors import SourceError
+
+
+@dataclass(frozen=True)
+class Request:
+    file: LogFile
+    source: Source
+    columns: tuple[str, ...] | None = None  # None asks for all of them
+
+
+@dataclass(frozen=True)
+class Batch:
+    header: tuple[str, ...]
+    table: pa.Table  # the wanted columns that the file has, under the names asked for
+    rows: Integers  # numbered as a spreadsheet would show them
+    broken: dict[int, str] = field(default_factory=dict)  # row to text; its values are null
+    decimal_comma_likely: bool = False
+    notes: tuple[str, ...] = ()  # each continues a sentence that starts with the file's name
+
+
+def column_key(name: str) -> str:
+    """Headers that differ only in case, spacing or underscores are the same header."""
+    return "".join(name.replace("_", " ").replace("\ufeff", "").split()).casefold()
+
+
+def match_columns(request: Request, header: Sequence[str]) -> dict[str, int]:
+    """Where each wanted column stands in the header."""
+    if len(header) > limits.MOST_COLUMNS:
+        raise SourceError(
+            f"{request.file.name} has {len(header):,} columns; the limit is "
+            f"{limits.MOST_COLUMNS:,}. Check its delimiter and line ends."
+        )
+    if request.columns is None:
+        return {name: header.index(name) for name in dict.fromkeys(header) if name}
+    keys, found = [column_key(name) for name in header], {}
+    for column in request.columns:
+        places = _places(header, column) or _places(keys, column_key(column))
+        if len(places) > 1:
+            raise SourceError(
+                f"{request.file.name} has {len(places)} columns called {column!r}. Rename all but one."
+            )
+        if places:
+            found[column] = places[0]
+    return found
+
+
+def _places(names: Iterable[str], wanted: str) -> list[int]:
+    return [index for index, name in enumerate(names) if name == wanted]

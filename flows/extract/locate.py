@@ -1,0 +1,122 @@
+"""Finds a source's files and hashes them, without reading again those that have not changed."""
+
+import errno
+import glob
+import hashlib
+import re
+import time
+import zipfile
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from flows.config.project import Config
+from flows.extract.files import LogFile, digest_of
+from flows.sealed import read_sealed, write_sealed
+from nightfit.errors import SourceError, StoreError, TransientError
+
+# A file written this recently could change again within the same tick of the file system's clock.
+SETTLED_NANOSECONDS = 50_000_000
+_NOT_LOGS = (".", "_", "~$")  # hidden files, markers such as _SUCCESS, and Excel's lock files
+_LASTING = {errno.EACCES, errno.EPERM, errno.EISDIR, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG}
+
+
+def cache_folder(config: Config, source: str) -> Path:
+    name = hashlib.sha256(f"{config.file.name} {source}".encode()).hexdigest()[:16]
+    return Path(config.locate(config.cache)) / "sources" / name
+
+
+@contextmanager
+def faults_of(config: Config, source: str) -> Iterator[None]:
+    """Name the source in any error, and tell faults that may pass from those that will not."""
+    try:
+        yield
+    except (SourceError, TransientError) as error:
+        raise type(error)(f"sources.{source}: {error}") from None
+    except OSError as error:
+        in_cache = str(error.filename).startswith(config.locate(config.cache))
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS) or (in_cache and error.errno in _LASTING):
+            raise StoreError(
+                f"The cache {config.cache} cannot be written ({error.strerror}). Free some space, "
+                "or set cache to another folder."
+            ) from None
+        kind = SourceError if error.errno in _LASTING else TransientError
+        name = Path(error.filename).name if error.filename else "a file"
+        raise kind(f"sources.{source}: {name} cannot be read ({error.strerror or error}).") from None
+
+
+def locate(config: Config, name: str) -> list[LogFile]:
+    """The source's files in the order of its paths and, within a glob, of their names."""
+    folder = cache_folder(config, name)
+    with faults_of(config, name):
+        found: dict[Path, str] = {}
+        for pattern in config.sources[name].path:
+            for path, shown in local_files(pattern, config.file.absolute().parent).items():
+                found.setdefault(path, shown)
+        return identify(found, folder / "digests.json")
+
+
+def local_files(pattern: str, folder: Path) -> dict[Path, str]:
+    """Each matching file, with the name that reports give it."""
+    if not (folder / pattern).exists():
+        pattern = str(Path(pattern.replace("\\", "/")).expanduser())
+    literal = (folder / pattern).exists()
+    matches = [pattern] if literal else glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+    names = set()
+    for match in matches:
+        if (folder / match).is_dir():
+            inside = (path.relative_to(folder / match) for path in (folder / match).rglob("*"))
+            names |= {
+                Path(match) / path
+                for path in inside
+                if not any(part.startswith(_NOT_LOGS) for part in path.parts)
+            }
+        elif literal or not Path(match).name.startswith(("~$", "_SUCCESS")):
+            names.add(Path(match))
+    shown = sorted((name.as_posix() for name in names if (folder / name).is_file()), key=natural_order)
+    if not shown:
+        raise SourceError(
+            f"no file matches the path {pattern!r}. Paths are relative to the config file's folder."
+        )
+    return {(folder / name).resolve(): name for name in shown}
+
+
+def natural_order(name: str) -> list[tuple[int, str]]:
+    """So that day 10 comes after day 9."""
+    return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name)]
+
+
+def identify(found: dict[Path, str], index: Path | None = None) -> list[LogFile]:
+    known = (read_sealed(index) if index else None) or {}
+    settled = {}
+
+    def describe(path: Path) -> LogFile:
+        status = path.stat()
+        signature = f"{path} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+        old_enough = time.time_ns() - status.st_ctime_ns > SETTLED_NANOSECONDS
+        digest = known.get(signature) or digest_of(path, status.st_size)
+        if old_enough:
+            settled[signature] = digest
+        return LogFile(found[path], path, status.st_size, digest, status.st_mtime_ns)
+
+    with ThreadPoolExecutor(4) as pool:
+        files = list(pool.map(describe, found))
+    if index and settled != known:
+        write_sealed(index, settled)
+    return [member for file in files for member in _members(file)]
+
+
+def _members(file: LogFile) -> list[LogFile]:
+    """Each file in a zip archive is a log of its own; a workbook is a zip, but one log."""
+    if file.name.lower().endswith(".zip"):
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(file.path) as archive:
+            names = sorted(zip_members(archive), key=natural_order)
+            return [replace(file, name=f"{file.name}/{name}", member=name) for name in names] or [file]
+    return [file]
+
+
+def zip_members(archive: zipfile.ZipFile) -> list[str]:
+    names = (name for name in archive.namelist() if not name.endswith("/"))
+    return [name for name in names if not any(p.startswith(_NOT_LOGS) for p in name.split("/"))]

@@ -1,0 +1,194 @@
+"""A piece is one batch of a file, typed. It depends on nothing but its file, so it can be cached."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flows.config.sources import Source
+from flows.extract.formats import catalogue
+from flows.extract.files import LogFile
+from flows.extract.formats.batch import Batch, Request
+from flows.extract.values import dating, zones
+from flows.extract.values.clocks import ANY_ORDER, Readings, parse_clocks
+from flows.extract.values.column import DAY, Column, State, as_text
+from flows.extract.values.dates import ORDERS
+from flows.extract.values.labels import hash_keys, parse_labels
+from flows.extract.values.numbers import parse_numbers
+from flows.extract.wanted import Wanted, in_file
+from nightfit.arrays import Integers
+from nightfit.errors import SourceError
+
+T = TypeVar("T")
+LONGEST_SHOWN = 200  # characters of a value that could not be read
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that decides what a file's pieces hold."""
+
+    source: Source
+    wanted: Wanted
+    timezone: str  # of the operation, whose days the window counts
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.wanted.columns, *self.source.date)))
+
+
+@dataclass(frozen=True)
+class PieceInfo:
+    rows: int
+    stored: list[str]  # the piece's own columns
+    header: list[str]
+    absent: list[str]
+    undated: bool
+    votes: dict[str, int]
+    example: str
+    notes: list[str]
+    # By order of day and month: records per day of the first clock, and the span of all clocks.
+    days: dict[str, list[tuple[int, int]]]
+    reach: dict[str, tuple[int, int] | None]
+
+    def order_used(self, order: str) -> str:
+        return order if order in self.days else ANY_ORDER
+
+
+def read_pieces(file: LogFile, recipe: Recipe) -> Iterator[tuple[pa.Table, PieceInfo]]:
+    columns = tuple(dict.fromkeys(in_file(recipe.source, name) for name in recipe.columns))
+    for batch in catalogue.read(Request(file, recipe.source, columns)):
+        yield _Typist(file, recipe, batch).piece()
+
+
+@dataclass(frozen=True)
+class _Typist:
+    file: LogFile
+    recipe: Recipe
+    batch: Batch
+
+    def _has(self, name: str) -> bool:
+        return in_file(self.recipe.source, name) in self.batch.table.column_names
+
+    def _raw(self, name: str) -> pa.Array:
+        if not self._has(name):
+            return pa.nulls(len(self.batch.rows), pa.string())
+        column = self.batch.table[in_file(self.recipe.source, name)]
+        return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+    def _parse(self, name: str, parser: Callable[[pa.Array, tuple[str, ...]], T]) -> T:
+        try:
+            return parser(self._raw(name), self.recipe.source.missing)
+        except SourceError as error:
+            raise SourceError(f"{self.file.name}, column {name!r}: {error}") from None
+
+    def piece(self) -> tuple[pa.Table, PieceInfo]:
+        source, wanted, batch = self.recipe.source, self.recipe.wanted, self.batch
+        columns = {"row": pa.array(batch.rows.astype(np.uint32))}
+        columns["text|"] = _sparse(len(batch.rows), np.searchsorted(batch.rows, list(batch.broken)), list(batch.broken.values()))
+        for name in wanted.numbers:
+            parser = partial(parse_numbers, decimal=source.decimal, comma_likely=batch.decimal_comma_likely)
+            numbers = self._parse(name, parser)
+            columns |= _stored(f"number|{name}", numbers)
+            columns[f"text|{name}"] = self._unread(name, [numbers])
+        for name in wanted.labels:
+            columns[f"label|{name}"] = self._parse(name, parse_labels)
+        for name in wanted.keys:
+            columns[f"key|{name}"] = pa.array(self._parse(name, hash_keys))
+        readings = {name: self._clock(name) for name in wanted.clocks if name not in source.date[:1]}
+        dates = self._dates()
+        every = [*readings.values(), *([dates] if dates else [])]
+        votes = sum((each.votes for each in every), Counter[str]())
+        by_order, undated = {}, False
+        for order in ORDERS if votes else (ANY_ORDER,):
+            by_order[order], undated = self._placed(readings, dates, order)
+            for name, clock in by_order[order].items():
+                columns |= _stored(f"clock|{order}|{name}", clock)
+        for name in wanted.clocks:
+            columns[f"text|{name}"] = self._unread(name, [each[name] for each in by_order.values()])
+        zone = "UTC" if undated else self.recipe.timezone
+        info = PieceInfo(
+            rows=len(batch.rows),
+            stored=list(columns),
+            header=list(batch.header),
+            absent=[name for name in self.recipe.columns if not self._has(name)],
+            undated=undated,
+            votes=dict(votes),
+            example=max((each.example for each in every), default=""),
+            notes=list(batch.notes),
+            days={order: _days(list(clocks.values()), zone) for order, clocks in by_order.items()},
+            reach={order: _reach(list(clocks.values())) for order, clocks in by_order.items()},
+        )
+        return pa.table(columns), info
+
+    def _clock(self, name: str) -> Readings:
+        source = self.recipe.source
+        pattern = source.formats.get(name) or source.formats.get(in_file(source, name))
+        beside_date = bool(source.date) and name not in source.date
+        return self._parse(name, partial(parse_clocks, pattern=pattern, beside_date=beside_date))
+
+    def _dates(self) -> Readings | None:
+        names = self.recipe.source.date
+        if len(names) < 3:
+            return self._clock(names[0]) if names else None
+        parts = [pc.replace_substring_regex(as_text(self._raw(n)), r"\.0*$|\s", "") for n in names]
+        joined = pc.binary_join_element_wise(*parts, "-")
+        joined = pc.replace_substring_regex(joined, r"^(\d\d)-", r"20\1-")
+        return parse_clocks(pc.replace_substring_regex(joined, r"^(.*-)?(NA)?(-.*)?$", ""), ())
+
+    def _placed(
+        self, readings: dict[str, Readings], dates: Readings | None, order: str
+    ) -> tuple[dict[str, Column], bool]:
+        """The clocks in UTC, and whether the log turned out to have no dates."""
+        source, wanted = self.recipe.source, self.recipe.wanted
+        days = dates.under(order) if dates else None
+        clocks = {name: readings[name].under(order) if name in readings else days for name in wanted.clocks}
+        typed = {name: clock for name, clock in clocks.items() if clock is not None}
+        if not typed:
+            return {}, False
+        first = typed[wanted.clocks[0]]
+        undated = days is None and np.sum(first.states == State.TIME_OF_DAY) > first.present.sum() / 2
+        typed = dating.give_dates(typed, dating.count_days(first) if undated else days, wanted)
+        zone = "UTC" if undated else source.timezone or self.recipe.timezone
+        return {name: zones.localize(clock, zone) for name, clock in typed.items()}, bool(undated)
+
+    def _unread(self, name: str, readings: list[Column]) -> pa.Array:
+        bad = np.flatnonzero(np.any([each.states == State.UNPARSEABLE for each in readings], axis=0))
+        if len(bad) == 0:
+            return pa.nulls(len(self.batch.rows), pa.string())
+        texts = as_text(self._raw(name).take(bad))
+        if len(self.recipe.source.date) == 1 and name not in self.recipe.source.date:
+            dates = as_text(self._raw(self.recipe.source.date[0]).take(bad))
+            texts = pc.binary_join_element_wise(dates, texts, " ", null_handling="replace")
+        return _sparse(len(self.batch.rows), bad, pc.utf8_slice_codeunits(texts, 0, LONGEST_SHOWN))
+
+
+def _sparse(size: int, positions: Integers, texts: Any) -> pa.Array:
+    if len(positions) == 0:
+        return pa.nulls(size, pa.string())
+    chosen = np.zeros(size, bool)
+    chosen[positions] = True
+    return pc.replace_with_mask(pa.nulls(size, pa.string()), chosen, pa.array(texts, pa.string()))
+
+
+def _stored(key: str, column: Column) -> dict[str, pa.Array]:
+    return {key: pa.array(column.values), f"state|{key}": pa.array(column.states)}
+
+
+def _days(clocks: list[Column], zone: str) -> list[tuple[int, int]]:
+    times = next((c.values[present] for c in clocks if (present := c.present).any()), None)
+    if times is None:
+        return []
+    days = zones.to_wall(times, zone) // DAY
+    first = int(days.min())
+    counts = np.bincount(days - first)
+    return [(first + int(day), int(counts[day])) for day in np.flatnonzero(counts)]
+
+
+def _reach(clocks: list[Column]) -> tuple[int, int] | None:
+    times = [seen for clock in clocks if len(seen := clock.values[clock.present])]
+    return (min(int(t.min()) for t in times), max(int(t.max()) for t in times)) if times else None

@@ -1,0 +1,129 @@
+"""Extracts one source: its files to a table of the records in the window."""
+
+from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from datetime import date
+
+import pyarrow as pa
+
+from flows.config.project import Config
+from flows.extract import wanted as columns_in_use
+from flows.extract.assemble import assemble
+from flows.extract.cache import DamagedEntryError, Piece, PieceCache
+from flows.extract.duplicates import find_duplicates
+from flows.extract.files import LogFile
+from flows.extract.formats.batch import column_key
+from flows.extract.locate import cache_folder, faults_of
+from flows.extract.order import settle_order
+from flows.extract.pieces import Recipe
+from flows.extract.table import Table
+from flows.extract.values.column import DAY
+from flows.extract.window import Window
+from nightfit.errors import SourceError
+
+
+@dataclass(frozen=True, eq=False)
+class Extract:
+    table: Table
+    newest_file: str
+    header: tuple[str, ...]  # of that file, with the wanted columns spelt as the config has them
+    absent: tuple[str, ...]  # wanted columns that no file has
+    notes: tuple[str, ...]
+    parsed: tuple[str, ...]  # the files that were not in the cache
+
+
+def extract(config: Config, name: str, files: Sequence[LogFile], as_of: date | None) -> Extract:
+    recipe = Recipe(config.sources[name], columns_in_use.of_source(config, name), config.timezone)
+    cache = PieceCache(cache_folder(config, name) / "pieces", recipe)
+    with faults_of(config, name):
+        try:
+            result = _extract(config, recipe, cache, files, as_of)
+        except DamagedEntryError:
+            cache.drop_damaged(files)
+            result = _extract(config, recipe, cache, files, as_of)
+        cache.forget_all_but(files)
+    pa.default_memory_pool().release_unused()
+    return result
+
+
+def _extract(
+    config: Config, recipe: Recipe, cache: PieceCache, files: Sequence[LogFile], as_of: date | None
+) -> Extract:
+    with ThreadPoolExecutor(config.workers) as pool:
+        by_file = list(pool.map(cache.pieces, files))
+    pieces = [piece for each in by_file for piece in each if piece.info.rows]
+    empty = [f.name for f, each in zip(files, by_file, strict=True) if not any(p.info.rows for p in each)]
+    if not pieces:
+        raise SourceError(f"{_some(empty)} is empty: there are no records. Check the export.")
+    order = settle_order(pieces, recipe.source.day_first)
+    undated = _is_undated(pieces)
+    days: Counter[int] = Counter()
+    for piece in pieces:
+        days.update(dict(piece.info.days[piece.info.order_used(order)]))
+    window = Window.over(days, as_of, config.window_days) if days and not undated else None
+    needed = [piece for piece in pieces if _touches(piece, order, window)]
+    table = replace(
+        assemble(needed, recipe.wanted, order, config.workers),
+        window=window,
+        never_loaded=sum(piece.info.rows for piece in pieces) - sum(p.info.rows for p in needed),
+        timezone="UTC" if undated else config.timezone,
+        clock_zone="UTC" if undated else recipe.source.timezone or config.timezone,
+        undated=undated,
+    )
+    table = replace(table, duplicate=find_duplicates(table, recipe.source.id))
+    newest = _newest(needed or pieces, order)
+    notes = [f"{_some(empty)} is empty."] if empty else []
+    for note in sorted({note for piece in needed for note in piece.info.notes}):
+        notes.append(f"{_some([p.file.name for p in needed if note in p.info.notes])} {note}")
+    if undated:
+        notes.append("The log has times but no dates: a clock that falls back starts a new day.")
+    absent = set.intersection(*(set(piece.info.absent) for piece in pieces))
+    return Extract(
+        table=table,
+        newest_file=newest.file.name,
+        header=_header(newest, recipe),
+        absent=tuple(name for name in recipe.columns if name in absent),
+        notes=tuple(notes),
+        parsed=tuple(sorted(cache.parsed)),
+    )
+
+
+def _some(names: Sequence[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    return distinct[0] + (f" (like {len(distinct) - 1} more)" if len(distinct) > 1 else "")
+
+
+def _is_undated(pieces: Sequence[Piece]) -> bool:
+    kinds = {piece.info.undated: piece.file.name for piece in pieces if any(piece.info.days.values())}
+    if len(kinds) > 1:
+        raise SourceError(
+            f"{kinds[True]} has times with no dates, but {kinds[False]} has dates. Name the "
+            "column of dates with the source's date key."
+        )
+    return True in kinds
+
+
+def _touches(piece: Piece, order: str, window: Window | None) -> bool:
+    reach = piece.info.reach[piece.info.order_used(order)]
+    if window is None or reach is None:
+        return True
+    # A day's margin covers any zone's offset from UTC.
+    return reach[1] >= (window.start - 1) * DAY and reach[0] < (window.end + 1) * DAY
+
+
+def _newest(pieces: Sequence[Piece], order: str) -> Piece:
+    def busiest_day(piece: Piece) -> float:
+        days = piece.info.days[piece.info.order_used(order)]
+        return max(days, key=lambda each: each[::-1])[0] if days else float("inf")
+
+    # A piece with no dates at all may have lost its clock column; it counts as new if it is last.
+    dated = [piece for piece in pieces[:-1] if busiest_day(piece) < float("inf")]
+    return max(reversed([*dated, pieces[-1]]), key=busiest_day)
+
+
+def _header(piece: Piece, recipe: Recipe) -> tuple[str, ...]:
+    found = [columns_in_use.in_file(recipe.source, n) for n in recipe.columns if n not in piece.info.absent]
+    spelling = {column_key(name): name for name in found}
+    return tuple(dict.fromkeys([*(spelling.get(column_key(n), n) for n in piece.info.header), *found]))

@@ -1,0 +1,1 @@
+"""Turns columns of text into clocks, numbers, labels and keys."""

@@ -1,0 +1,243 @@
+"""Reads a column of clocks. Nothing is rolled over or guessed row by row.
+
+Where day and month could be swapped, every reading is kept: the whole source settles it later.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flows.config.sources import NUMERIC_CLOCKS
+from flows.extract.values import numeric_clocks
+from flows.extract.values.column import (
+    DAY,
+    HOUR,
+    MINUTE,
+    SECOND,
+    Column,
+    State,
+    as_text,
+    distinct_texts,
+    figures,
+    is_missing,
+    matches,
+    to_mask,
+)
+from flows.extract.values.dates import ORDERS, read_date
+from nightfit.arrays import Integers
+from nightfit.errors import SourceError
+
+ANY_ORDER = ""
+_ISO = (
+    r"\d{4}-((0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)"
+    r"[T ]([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?"
+)
+_ISO_OFFSET = r"(Z|[-+](0\d|1[0-4])(:?[0-5]\d)?)"
+_SPLIT = r"^(?s)(?P<date>.*?)(?:(?:^|[\sT,_:]+)(?P<time>\d{1,2}:\d\d.*)|[\sT](?P<dotted>\d{1,2}\.\d\d\.\d\d))?$"
+_TIME = (
+    r"(?i)^(?P<hour>\d{1,2})[:.](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d+))?)?"
+    r"[\s\x{a0}\x{202f}]*(?:(?P<half>[ap])\.?\s?m\.?)?\s*(?P<zone>z|utc|gmt)?"
+    r"\s*(?:(?P<sign>[-+])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?$"
+)
+_COMPACT = r"^((?:19|20)\d\d[01]\d[0-3]\d)T?([0-2]\d)([0-5]\d)([0-5]\d)?(Z?)$"
+_YEAR_STARTS = {
+    year: int(np.datetime64(f"{year}-01-01", "us").astype(np.int64))
+    for year in ("1901", "2200", "2999", "1899", "1753", "1754", "0002")
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """A column under each order of day and month, or under ANY_ORDER where that is moot."""
+
+    by_order: dict[str, Column]
+    votes: Counter[str] = field(default_factory=Counter)  # "dmy mdy" to the rows that fit just those
+    example: str = ""
+
+    def under(self, order: str) -> Column:
+        return self.by_order.get(order) or self.by_order[ANY_ORDER]
+
+
+def parse_clocks(
+    column: pa.Array, missing: Sequence[str], pattern: str | None = None, beside_date: bool = False
+) -> Readings:
+    if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
+        readings = Readings({ANY_ORDER: _native(column)})
+    elif pattern:
+        texts, index = distinct_texts(column)
+        readings = Readings({ANY_ORDER: _by_pattern(texts, missing, pattern)[index]})
+    else:
+        readings = _detected(as_text(column), missing, beside_date)
+    for reading in readings.by_order.values():
+        _drop_placeholders(reading)
+    return readings
+
+
+def _native(column: pa.Array) -> Column:
+    zone = getattr(column.type, "tz", None)
+    micros = column.cast(pa.timestamp("us", zone), safe=False).cast(pa.int64())
+    states = np.full(len(column), State.GOOD if zone else State.WALL, np.uint8)
+    if column.null_count:
+        states[to_mask(column.is_null())] = State.MISSING
+    return Column(micros.fill_null(0).to_numpy(zero_copy_only=False, writable=True), states)
+
+
+def _detected(texts: pa.Array, missing: Sequence[str], beside_date: bool) -> Readings:
+    if missing:
+        texts = pc.if_else(pc.is_in(texts, pa.array(missing)), None, texts)
+    iso, rest = _iso(texts)
+    if len(rest) == 0:
+        return Readings({ANY_ORDER: iso})
+    distinct, index = distinct_texts(texts.take(rest))
+    others = _by_shape(distinct, index, missing, beside_date, alone=not iso.present.any())
+    merged = {}
+    for order, column in others.by_order.items():
+        merged[order] = Column(iso.values.copy(), iso.states.copy())
+        merged[order][rest] = column[index]
+    return Readings(merged, others.votes, others.example)
+
+
+def _iso(texts: pa.Array) -> tuple[Column, Integers]:
+    """The plain ISO values through Arrow's strict cast, and the positions of all the others."""
+    probes = texts.take(np.linspace(0, len(texts) - 1, min(len(texts), 50)).astype(np.int64))
+    plain, zoned = (int(matches(probes, pattern).sum()) for pattern in (_ISO, _ISO + _ISO_OFFSET))
+    if not plain and not zoned:
+        return Column.blank(len(texts), np.int64), np.arange(len(texts))
+    kind = pa.timestamp("us", "UTC" if zoned > plain else None)
+    if max(plain, zoned) == len(probes):
+        try:
+            return _native(texts.cast(kind)), np.empty(0, np.int64)
+        except pa.ArrowInvalid:
+            pass
+    regular = matches(texts, _ISO + _ISO_OFFSET if zoned > plain else _ISO)
+    return _native(pc.if_else(regular, texts, None).cast(kind)), np.flatnonzero(~regular)
+
+
+def _by_shape(
+    texts: pa.Array, index: Integers, missing: Sequence[str], beside_date: bool, alone: bool
+) -> Readings:
+    absent = is_missing(texts, missing)
+    if matches(texts, r"\d{8}T?\d{4,6}Z?").any():
+        texts = pc.replace_substring_regex(texts, _COMPACT, r"\1 \2:\3:\4\5")
+        texts = pc.replace_substring_regex(texts, r"^(\d{8} \d\d:\d\d):(Z?)$", r"\1\2")
+    numeric = matches(texts, r"-?\d{1,19}([.,]\d*)?") & ~absent
+    compact_date = matches(texts, r"\d{6}|\d{8}")
+    if alone and numeric.sum() > (~absent).sum() / 2 and (beside_date or compact_date.sum() < numeric.sum() / 2):
+        numbers = _floats(texts, numeric)
+        name = numeric_clocks.guess_format(numbers[index[numeric[index]]], beside_date)
+        if name is None:
+            raise SourceError(
+                f"{texts.filter(numeric)[0].as_py()!r} is a number that could be several kinds of "
+                f"clock. Name its format in the source's formats: {', '.join(NUMERIC_CLOCKS)}."
+            )
+        readings = Readings({ANY_ORDER: _by_pattern(texts, missing, name)})
+    else:
+        readings = _written_out(texts, np.bincount(index, minlength=len(texts)) * ~absent)
+    for column in readings.by_order.values():
+        column[absent] = Column.blank(1, np.int64)
+    return readings
+
+
+def _floats(texts: pa.Array, numeric: pa.Array) -> np.ndarray:
+    return figures(pc.if_else(numeric, pc.replace_substring(texts, ",", "."), ""))
+
+
+def _written_out(texts: pa.Array, counts: Integers) -> Readings:
+    parts = pc.extract_regex(texts, _SPLIT)
+    date_texts, date_index = distinct_texts(parts.field("date"))
+    time_texts, time_index = distinct_texts(
+        pc.binary_join_element_wise(parts.field("time"), parts.field("dotted"), "")
+    )
+    times = _times(time_texts)[time_index]
+    undated = to_mask(pc.equal(date_texts, ""))[date_index]
+    dates = [read_date(text) for text in date_texts.to_pylist()]
+    votes: Counter[str] = Counter()
+    example = ""
+    rows = np.bincount(date_index, counts, len(dates)).astype(int).tolist()
+    for text, days, count in zip(date_texts.to_pylist(), dates, rows, strict=True):
+        if count and days and (len(days) < len(ORDERS) or len(set(days.values())) > 1):
+            votes[" ".join(days)] += count
+            example = text if len(set(days.values())) > 1 else example
+    by_order = {}
+    for order in ORDERS if votes else (ANY_ORDER,):
+        known = np.array([(order or "ymd") in days for days in dates], bool)[date_index]
+        midnights = np.array([days.get(order or "ymd", 0) for days in dates], np.int64) * DAY
+        states = np.where(known, times.states, State.UNPARSEABLE)
+        states = np.where(undated & (times.states == State.WALL), State.TIME_OF_DAY, states)
+        by_order[order] = Column(midnights[date_index] + times.values, states.astype(np.uint8))
+    return Readings(by_order, votes, example)
+
+
+def _times(texts: pa.Array) -> Column:
+    """Time since midnight, less any offset from UTC. No text at all is midnight."""
+    parts = pc.extract_regex(texts, _TIME)
+    hour, minute, second, hours, minutes = (
+        figures(parts.field(name)) for name in ("hour", "minute", "second", "hours", "minutes")
+    )
+    fraction = figures(pc.binary_join_element_wise("0.", parts.field("fraction"), ""))
+    am, pm = (matches(parts.field("half"), f"(?i){half}") for half in "ap")
+    possible = ~(am & (hour > 12))
+    hour = np.where((am | pm) & (hour <= 12), hour % 12 + 12 * pm, hour)
+    time = hour * HOUR + minute * MINUTE + np.round((second + fraction) * SECOND)
+    sign = matches(parts.field("sign"), r"\+").astype(int) - matches(parts.field("sign"), "-")
+    good = (to_mask(parts.is_valid()) & possible & (time <= DAY)) | matches(texts, "")
+    column = Column.where(good, (time - sign * (hours * HOUR + minutes * MINUTE)).astype(np.int64), State.WALL)
+    column.states[good & ((sign != 0) | matches(parts.field("zone"), ".+"))] = State.GOOD
+    return column
+
+
+def _by_pattern(texts: pa.Array, missing: Sequence[str], pattern: str) -> Column:
+    absent = is_missing(texts, missing)
+    if pattern in NUMERIC_CLOCKS:
+        numeric = matches(texts, r"-?\d{1,19}([.,]\d*)?") & ~absent
+        column = Column.blank(len(texts), np.int64, State.UNPARSEABLE)
+        column[numeric] = numeric_clocks.read_numeric(_floats(texts, numeric)[numeric], pattern)
+    else:
+        column = _strptime(texts, pattern)
+    column[absent] = Column.blank(1, np.int64)
+    return column
+
+
+def _strptime(texts: pa.Array, pattern: str) -> Column:
+    import pandas as pd  # Arrow's own strptime turns 31 February into 3 March
+
+    zoned = "%z" in pattern or "%Z" in pattern
+    if pattern.replace("%", "").isalpha() and set(pattern[1::2]) <= set("YymdHMS"):
+        # With no separators, a leading zero that a spreadsheet dropped would shift every field.
+        texts = pc.utf8_lpad(texts, len(pattern) + 2 * ("%Y" in pattern), "0")
+    try:
+        parsed = pd.to_datetime(texts.to_pandas(), format=pattern, errors="coerce", utc=zoned)
+    except (ValueError, re.error) as error:
+        raise SourceError(f"the format {pattern!r} cannot be used: {error}.") from None
+    column = _native(pa.array(parsed))
+    column.states[column.states == State.MISSING] = State.UNPARSEABLE
+    if not any(code in pattern for code in ("%d", "%j", "%x", "%c")):
+        return Column.where(column.present, column.values % DAY, State.TIME_OF_DAY)
+    return column
+
+
+def _drop_placeholders(column: Column) -> None:
+    """Dates that systems write for "none" are missing; any others so far off are misread."""
+    values, starts = column.values, _YEAR_STARTS
+    if len(values) == 0 or (values.min() > DAY and values.max() < starts["2200"]):
+        return
+    dated = (column.states == State.GOOD) | (column.states == State.WALL)
+    excel_zero = dated & (values >= starts["1899"]) & (values < starts["1901"])
+    if excel_zero.sum() > dated.sum() / 2 and len(np.unique(values[excel_zero] % DAY)) > 2:
+        column[excel_zero] = Column.where(excel_zero, values % DAY, State.TIME_OF_DAY)[excel_zero]
+        dated &= ~excel_zero
+    placeholder = (
+        excel_zero
+        | (np.abs(values) < DAY)
+        | (values < starts["0002"])
+        | (values >= starts["2999"])
+        | ((values >= starts["1753"]) & (values < starts["1754"]))
+    )
+    far_off = (values < starts["1901"]) | (values >= starts["2200"])
+    column[dated & far_off] = Column.blank(1, np.int64, State.UNPARSEABLE)
+    column[dated & placeholder] = Column.blank(1, np.int64)

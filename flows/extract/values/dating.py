@@ -1,0 +1,65 @@
+"""Gives times of day their dates, across midnight where one clock follows another."""
+
+import numpy as np
+
+from flows.extract.values.column import DAY, HOUR, SECOND, Column, State
+from flows.extract.wanted import HALF_DAY_SECONDS, Wanted
+
+# A log with no dates is laid out from this Monday, 1 January 2001.
+FIRST_UNDATED_DAY = 11323
+# In such a log, a first clock that falls back by more than this has begun another day.
+NEW_DAY_DROP = 1 * HOUR
+# A clock this little before the one it follows is early, or a slip; it is not 23 hours later.
+SLIGHTLY_BEFORE = 1 * HOUR
+
+
+def count_days(first_clock: Column) -> Column:
+    """Dates for a log that has none, in the order of its rows."""
+    timed = np.flatnonzero(first_clock.states == State.TIME_OF_DAY)
+    times = first_clock.values[timed]
+    drops = np.flatnonzero(np.diff(times) < -NEW_DAY_DROP) + 1
+    # One row out of place is not a new day: the rows before and after it must be apart too.
+    before, after = times[np.maximum(drops - 2, 0)], times[np.minimum(drops + 1, len(times) - 1)]
+    lasting = (after < times[drops - 1] - NEW_DAY_DROP / 2) & (times[drops] < before - NEW_DAY_DROP / 2)
+    new_day = np.zeros(len(first_clock.values), np.int64)
+    new_day[timed[drops[lasting]]] = 1
+    midnights = (FIRST_UNDATED_DAY + np.cumsum(new_day)) * DAY
+    return Column(midnights, np.full(len(new_day), State.WALL, np.uint8))
+
+
+def give_dates(clocks: dict[str, Column], dates: Column | None, wanted: Wanted) -> dict[str, Column]:
+    dated: dict[str, Column] = {}
+    first = wanted.clocks[0]
+
+    def resolve(name: str, visiting: tuple[str, ...]) -> Column:
+        if name not in dated:
+            leader, longest = wanted.follows.get(name, (first, HALF_DAY_SECONDS))
+            leaders = [
+                resolve(each, (*visiting, name))
+                for each in dict.fromkeys((leader, first))
+                if each != name and each not in visiting
+            ]
+            dated[name] = _dated(clocks[name], leaders, dates, longest * SECOND)
+        return dated[name]
+
+    return {name: resolve(name, ()) for name in clocks}
+
+
+def _dated(clock: Column, leaders: list[Column], dates: Column | None, longest: float) -> Column:
+    waiting = clock.states == State.TIME_OF_DAY
+    if not waiting.any():
+        return clock
+    values, states = clock.values.copy(), clock.states.copy()
+    for leader in leaders:
+        rows = waiting & (leader.states == State.WALL) & (clock.values <= DAY)
+        lead = leader.values[rows]
+        ahead = lead // DAY * DAY + values[rows] - lead
+        ahead += DAY * (ahead + DAY <= longest) - DAY * (ahead > DAY - SLIGHTLY_BEFORE)
+        values[rows], states[rows] = lead + ahead, State.WALL
+        waiting &= ~rows
+    if dates is None:
+        states[waiting] = State.UNPARSEABLE
+    else:
+        values[waiting] += dates.values[waiting] // DAY * DAY
+        states[waiting] = np.where(dates.present, State.WALL, dates.states)[waiting]
+    return Column(values, states)

@@ -1,0 +1,92 @@
+"""Which columns of a source are in use, and as what."""
+
+from dataclasses import dataclass, field
+
+from flows.config.fields import in_unit
+from flows.config.inputs import Arrivals, Category, Duration, FromLog, Gap, Measured
+from flows.config.project import Config
+from flows.config.sources import Events, Source
+
+HALF_DAY_SECONDS = 43200.0
+EVENT_COLUMNS = ("case", "activity", "start", "end")
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Columns go by the names that inputs use; `Source.columns` maps them to the file's."""
+
+    clocks: tuple[str, ...] = ()  # the first dates a record where an input names no clock
+    numbers: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
+    keys: tuple[str, ...] = ()  # compared but never shown, so kept only as hashes
+    # An end clock's start, and the longest duration that may be taken to have crossed midnight.
+    follows: dict[str, tuple[str, float]] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.clocks, *self.numbers, *self.labels, *self.keys)))
+
+    def __or__(self, other: "Wanted") -> "Wanted":
+        def both(name: str) -> tuple[str, ...]:
+            return tuple(dict.fromkeys((*getattr(self, name), *getattr(other, name))))
+
+        follows = other.follows | self.follows
+        return Wanted(both("clocks"), both("numbers"), both("labels"), both("keys"), follows)
+
+
+def _named(*columns: str | None) -> tuple[str, ...]:
+    return tuple(column for column in columns if column)
+
+
+def of_input(spec: FromLog) -> Wanted:
+    conditions = (*spec.where, *getattr(spec, "censored_when", ()))
+    wanted = Wanted(_named(spec.time), labels=(*conditions, *spec.split_by), keys=spec.once_per)
+    match spec:
+        case Arrivals():
+            return Wanted(_named(spec.scheduled)) | wanted
+        case Duration() if spec.from_activity:
+            return Wanted(("start", "end"), labels=("activity",), keys=("case",)) | wanted
+        case Duration():
+            follows = {}
+            if spec.start and spec.end:
+                longest = spec.valid.max
+                limit = in_unit(longest, "seconds") if isinstance(longest, str) else 0.0
+                within_a_day = HALF_DAY_SECONDS < limit < 2 * HALF_DAY_SECONDS
+                follows[spec.end] = spec.start, limit if within_a_day else HALF_DAY_SECONDS
+            return wanted | Wanted(_named(spec.start, spec.end), _named(spec.column), follows=follows)
+        case Gap():
+            return wanted | Wanted(_named(spec.since), keys=spec.key)
+        case Measured():
+            return wanted | Wanted(numbers=(spec.column,))
+        case Category():
+            return wanted | Wanted(labels=(spec.column,))
+
+
+def of_source(config: Config, name: str) -> Wanted:
+    source = config.sources[name]
+    specs = [
+        part
+        for each in config.inputs
+        for part in config.parts(each).values()
+        if name in part.source
+    ]
+    wanted = Wanted(keys=source.id)
+    for spec in sorted(specs, key=lambda spec: not isinstance(spec, Arrivals)):
+        wanted |= of_input(spec)
+    first = [clock for clock in wanted.clocks if clock not in wanted.follows][:1]
+    return Wanted(tuple(first) or source.date[:1]) | wanted
+
+
+def of_events(wanted: Wanted, events: Events) -> Wanted:
+    """What to read from a log in long form in order to make the wanted columns."""
+
+    def others(columns: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(column for column in columns if column not in EVENT_COLUMNS)
+
+    labels = _named(events.activity, events.lifecycle, events.case if "case" in wanted.labels else None)
+    pairing = Wanted((events.time,), (), labels, _named(events.case, events.resource))
+    return pairing | Wanted(*map(others, (wanted.clocks, wanted.numbers, wanted.labels, wanted.keys)))
+
+
+def in_file(source: Source, column: str) -> str:
+    return source.columns.get(column, column)

@@ -1,0 +1,38 @@
+"""The days that a refresh looks at."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from checks.span import first_and_last_day
+from flows.extract.values.dates import EPOCH
+
+
+def day_number(day: date) -> int:
+    return (day - EPOCH).days
+
+
+def date_of(day: int) -> date:
+    return EPOCH + timedelta(days=int(day))
+
+
+@dataclass(frozen=True)
+class Window:
+    """Local days since 1970, from `start` up to but not including `end`."""
+
+    start: int
+    end: int
+    # An edge that was not asked for only keeps stray dates out; it cuts no record in two.
+    start_stated: bool = False
+    end_stated: bool = False
+
+    @classmethod
+    def over(cls, records_by_day: Mapping[int, int], as_of: date | None, days: int | None) -> "Window":
+        if as_of is not None:
+            end = day_number(as_of)
+            before = {day: count for day, count in records_by_day.items() if day < end}
+            first = first_and_last_day(before)[0] if before else end
+        else:
+            first, last = first_and_last_day(records_by_day)
+            end = last + 1
+        return cls(end - days if days else first, end, days is not None, as_of is not None)

@@ -1,0 +1,23 @@
+"""Small JSON files in the cache, with a checksum so that a damaged one reads as absent."""
+
+import hashlib
+import json
+import uuid
+from pathlib import Path
+from typing import Any
+
+
+def write_sealed(path: Path, content: Any) -> None:
+    text = json.dumps(content).encode()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}")
+    partial.write_bytes(hashlib.sha256(text).hexdigest().encode() + b"\n" + text)
+    partial.replace(path)
+
+
+def read_sealed(path: Path) -> Any:
+    try:
+        checksum, _, text = path.read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    return json.loads(text) if hashlib.sha256(text).hexdigest().encode() == checksum else None

@@ -1,0 +1,1 @@
+"""Tables to observations, with every record accounted for."""

@@ -1,0 +1,160 @@
+"""Each kind of input's value for every record of a table, flagging those that have none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from checks.labels import BLANK
+from checks.records import Ledger, Reason
+from flows.config.inputs import Arrivals, Category, Duration, FromLog, Gap, Measured, Quantity
+from flows.config.project import Config
+from flows.config.sources import Source
+from flows.extract.table import Table
+from flows.extract.values.column import SECOND, Column, State
+from flows.transform import scope
+from flows.transform.elapsed import elapsed
+from nightfit.arrays import Floats, Mask
+from nightfit.errors import ConfigError
+from nightfit.units import SECONDS_IN
+
+# A bound of "1 second" must admit one second, whatever the unit does to its last digit.
+BOUND_TOLERANCE = 1e-12
+
+
+@dataclass
+class Measurer:
+    config: Config
+    source: Source
+    table: Table
+    ledger: Ledger
+    notes: list[str]
+
+    @property
+    def _micros(self) -> float:
+        return SECONDS_IN[self.config.unit] * SECOND
+
+    def measure(self, spec: FromLog) -> tuple[Floats | None, Mask | None]:
+        """The values, and which of them are censored."""
+        if isinstance(spec, Arrivals):
+            return self._arrivals(spec), None
+        if isinstance(spec, Category):
+            blank = self.table.labels[spec.column].among([BLANK])
+            self.ledger.exclude(blank, Reason.MISSING, spec.column)
+            return None, None
+        censored = scope.satisfies(self.table, spec.censored_when) if spec.censored_when else None
+        if isinstance(spec, Gap):
+            values, blamed = self._gaps(spec), spec.time
+        elif isinstance(spec, Measured):
+            values, blamed = self._numbers(spec), spec.column
+        elif spec.column:
+            values, blamed = self._durations_in(spec.column, spec), spec.column
+        elif spec.start and spec.end and not spec.from_activity:
+            values, blamed = self._between(spec.start, spec.end, spec, censored), spec.end
+        else:
+            values, blamed = self._between_activities(spec), "activity"
+        if spec.kind != "value":
+            self.ledger.exclude(values < 0, Reason.NEGATIVE, blamed)
+        return self._within_bounds(values, spec, blamed), censored
+
+    def _clock(self, name: str) -> Column:
+        scope.require(self.ledger, self.table, name, self.table.clocks[name])
+        return self.table.clocks[name]
+
+    def _elapsed(self, start: Column, end: Column, longest: float, blamed: str) -> Floats:
+        micros, ambiguous = elapsed(start, end, self.table.clock_zone, longest * self._micros)
+        self.ledger.exclude(ambiguous, Reason.AMBIGUOUS_CLOCK, blamed)
+        return micros / self._micros
+
+    def _arrivals(self, spec: Arrivals) -> Floats | None:
+        # The repeated hour needs no resolving: rates go by the wall clock, with that hour doubled.
+        name = spec.scheduled or spec.time
+        planned = self._clock(name)
+        self.ledger.exclude(planned.states == State.SKIPPED, Reason.AMBIGUOUS_CLOCK, name)
+        if not spec.scheduled:
+            return None
+        actual = self.table.clocks[spec.time]
+        self.ledger.exclude(actual.states == State.UNPARSEABLE, Reason.UNPARSEABLE, spec.time)
+        return np.where(actual.present, (actual.values - planned.values) / self._micros, np.nan)
+
+    def _between(self, start: str, end: str, spec: Duration, censored: Mask | None) -> Floats:
+        began, ended = self._clock(start), self.table.clocks[end]
+        if censored is not None and (running := censored & (ended.states == State.MISSING)).any():
+            # Still running: it has lasted at least until the log's last word.
+            seen = np.concatenate([c.values[c.present & self.ledger.used] for c in (began, ended)])
+            ended = Column(
+                np.where(running, seen.max(initial=0), ended.values),
+                np.where(running, np.uint8(State.GOOD), ended.states),
+            )
+        if end in self.table.unpaired:
+            self.ledger.exclude(self.table.unpaired[end] & ~ended.present, Reason.UNPAIRED, end)
+        scope.require_present(self.ledger, end, ended)
+        return self._elapsed(began, ended, self.config.bounds_of(spec)[1], end)
+
+    def _durations_in(self, name: str, spec: Duration) -> Floats:
+        column = self.table.numbers[name]
+        scope.require(self.ledger, self.table, name, column)
+        unit = self.source.units.get(name) or spec.column_unit
+        if unit is None and np.any(column.states == State.TWO_PARTS):
+            raise ConfigError(
+                f"the column {name!r} has values such as 5:30. Set column_unit to 'minutes' if that "
+                "is minutes and seconds, or to 'hours' if it is hours and minutes."
+            )
+        if unit is None and np.any(column.states == State.GOOD):
+            self.notes.append(f"{name} is taken to be in {self.config.unit}: set column_unit to say so.")
+        plain = SECONDS_IN[unit or self.config.unit] * self.source.factors.get(name, 1)
+        scales = np.full(len(State), plain)
+        scales[State.SECONDS], scales[State.TWO_PARTS] = 1, 3600 if unit == "hours" else 60
+        return np.asarray(column.values * scales[column.states] / SECONDS_IN[self.config.unit])
+
+    def _numbers(self, spec: Measured) -> Floats:
+        column = self.table.numbers[spec.column]
+        scope.require(self.ledger, self.table, spec.column, column)
+        values = column.values * self.source.factors.get(spec.column, 1)
+        unlike = column.states != State.GOOD
+        if spec.kind == "count":
+            unlike |= np.abs(values - np.round(values)) > 1e-9
+            values = np.round(values)
+        self.ledger.exclude(unlike, Reason.UNPARSEABLE, spec.column)
+        return np.asarray(values)
+
+    def _gaps(self, spec: Gap) -> Floats:
+        clock = self._clock(spec.time)
+        rows, starts = scope.by_key_and_time(self.ledger, self.table, spec.key, clock.values)
+        self.ledger.exclude(scope.marked(len(self.table), rows[starts]), Reason.FIRST_EVENT)
+        before = np.arange(len(self.table))
+        before[rows[1:]] = rows[:-1]
+        previous = self.table.clocks[spec.since or spec.time][before]
+        scope.require_present(self.ledger, spec.since or spec.time, previous)
+        return self._elapsed(previous, clock, self.config.bounds_of(spec)[1], spec.time)
+
+    def _between_activities(self, spec: Duration) -> Floats:
+        """From the end of each `from` step to the start of the `to` step that comes next."""
+        table, activity = self.table, self.table.labels["activity"]
+        start, end = table.clocks["start"], table.clocks["end"]
+        leaves, reaches = activity.among(spec.from_activity), activity.among(spec.to_activity)
+        self.ledger.exclude(~leaves, Reason.FILTERED)
+        begins = Column(*(np.where(start.present, *pair) for pair in ((start.values, end.values), (start.states, end.states))))
+        self._clock("end")
+        froms = np.flatnonzero(leaves & end.present & ~table.duplicate)
+        tos = np.flatnonzero(reaches & begins.present & ~table.duplicate)
+        rows = np.concatenate([froms, tos])
+        arriving = np.arange(len(rows)) >= len(froms)
+        times = np.concatenate([end.values[froms], begins.values[tos]])
+        # At one instant a step is left before the next is reached, unless it is the same step.
+        ties = np.where(leaves[rows] & reaches[rows], ~arriving, arriving)
+        order = np.lexsort((ties, times, table.keys["case"][rows]))
+        rows, arriving = rows[order], arriving[order]
+        cases = table.keys["case"][rows]
+        paired = np.flatnonzero(~arriving[:-1] & arriving[1:] & (cases[1:] == cases[:-1]))
+        partner = np.arange(len(table))
+        partner[rows[paired]] = rows[paired + 1]
+        self.ledger.exclude(~scope.marked(len(table), rows[paired]), Reason.UNPAIRED, "activity")
+        return self._elapsed(end, begins[partner], self.config.bounds_of(spec)[1], "end")
+
+    def _within_bounds(self, values: Floats, spec: Quantity, blamed: str) -> Floats:
+        low, high = self.config.bounds_of(spec)
+        if np.isinf(low) and np.isinf(high):
+            return values
+        outside = (values < low - BOUND_TOLERANCE * abs(low)) | (values > high + BOUND_TOLERANCE * abs(high))
+        self.ledger.exclude(outside, Reason.OUT_OF_BOUNDS, blamed)
+        return np.where(outside, values, np.clip(values, low, high))

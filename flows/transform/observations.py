@@ -1,0 +1,82 @@
+"""What an input's usable records say, in time order, and the account of all the others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from checks.labels import Labels
+from checks.records import Records
+from nightfit.arrays import Floats, Integers, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    positions: Integers  # of the records in their tables; equal for two inputs on one record
+    utc: Integers | None  # microseconds; None where no clock dates the records
+    wall: Integers | None
+    values: Floats | None = None  # for scheduled arrivals, deviations with NaN for a no-show
+    censored: Mask | None = None
+    labels: dict[str, Labels] = field(default_factory=dict)
+    timezone: str = "UTC"
+    undated: bool = False
+    tick: float = 0.0  # of the clocks, in seconds
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __getitem__(self, index: Any) -> "Observations":
+        arrays = {name: getattr(self, name) for name in _ARRAYS}
+        picked = {name: array[index] for name, array in arrays.items() if array is not None}
+        return replace(self, labels={n: each[index] for n, each in self.labels.items()}, **picked)
+
+    def in_time_order(self) -> "Observations":
+        if self.utc is None or np.all(self.utc[1:] >= self.utc[:-1]):
+            return self
+        return self[np.argsort(self.utc, kind="stable")]
+
+    @classmethod
+    def join(cls, parts: Sequence["Observations"]) -> "Observations":
+        if len(parts) == 1:
+            return parts[0]
+        if any(part.censored is not None for part in parts):
+            parts = [
+                replace(part, censored=np.zeros(len(part), bool)) if part.censored is None else part
+                for part in parts
+            ]
+        arrays: dict[str, Any] = {}
+        for name in _ARRAYS:
+            each = [getattr(part, name) for part in parts]
+            arrays[name] = None if any(array is None for array in each) else np.concatenate(each)
+        shared = [name for name in parts[0].labels if all(name in part.labels for part in parts)]
+        labels = {name: Labels.join([part.labels[name] for part in parts]) for name in shared}
+        tick = min(part.tick for part in parts)
+        return replace(parts[0], labels=labels, tick=tick, **arrays).in_time_order()
+
+
+_ARRAYS = ("positions", "utc", "wall", "values", "censored")
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    records: Records
+    flagged: pa.Table
+    # The fate and local day of each record that the input could have used.
+    reasons: Integers
+    days: Integers | None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def join(cls, parts: Sequence["Audit"]) -> "Audit":
+        if len(parts) == 1:
+            return parts[0]
+        days = [part.days for part in parts if part.days is not None]
+        return cls(
+            sum((part.records for part in parts), Records()),
+            pa.concat_tables([part.flagged for part in parts]),
+            np.concatenate([part.reasons for part in parts]),
+            np.concatenate(days) if len(days) == len(parts) else None,
+            tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        )

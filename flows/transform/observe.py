@@ -1,0 +1,130 @@
+"""Derives an input's observations from its sources' tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from checks.labels import Labels
+from checks.records import Ledger, Reason
+from flows.config.inputs import Arrivals, Duration, FromLog, Joint
+from flows.config.project import Config
+from flows.extract.table import Table
+from flows.extract.values import zones
+from flows.extract.values.column import DAY
+from flows.transform import scope
+from flows.transform.elapsed import tick_of
+from flows.transform.measures import Measurer
+from flows.transform.observations import Audit, Observations
+from nightfit.arrays import Floats, Integers
+from nightfit.errors import suggest
+from reports.flagged import FLAGGED_SCHEMA
+
+POOLED_COLUMN = "quantity"  # tells the inputs apart in one that pools several
+POSITION_BITS = 40
+
+
+def observe(config: Config, name: str, tables: Mapping[str, Table]) -> tuple[Observations, Audit]:
+    parts = config.parts(name)
+    together = isinstance(config.inputs[name], Joint)
+    results = []
+    for part, spec in list(parts.items())[: 1 if together else None]:
+        for source in spec.source:
+            specs = list(parts.values()) if together else [spec]
+            seen, audit = _from_table(config, name, source, tables[source], specs)
+            if len(parts) > 1 and not together:
+                which = Labels(np.zeros(len(seen), np.int16), (part,))
+                seen = replace(seen, labels=seen.labels | {POOLED_COLUMN: which})
+            results.append((seen, audit))
+    observations, audits = zip(*results, strict=True)
+    return Observations.join(observations), Audit.join(audits)
+
+
+def dating_clock(spec: FromLog, table: Table) -> str | None:
+    if isinstance(spec, Arrivals):
+        return spec.scheduled or spec.time
+    start = spec.start or ("end" if spec.from_activity else None) if isinstance(spec, Duration) else None
+    return spec.time or start or next(iter(table.clocks), None)
+
+
+def _from_table(
+    config: Config, name: str, source: str, table: Table, specs: Sequence[FromLog]
+) -> tuple[Observations, Audit]:
+    """Several specs are the parts of a joint input: a record is used only if it has them all."""
+    spec, ledger = specs[0], Ledger(len(table))
+    notes: list[str] = []
+    clock = dating_clock(spec, table)
+    utc = scope.placed(table, clock) if clock else None
+    wall = None if utc is None else zones.to_wall(utc, table.timezone)
+    days = None if wall is None else (wall // DAY).astype(np.int32)
+    if days is not None:
+        scope.apply_window(ledger, table, days, {*config.exclude_dates, *spec.exclude_dates})
+    if config.window and table.window is None:
+        notes.append("No date places its records, so the window does not apply. Name a `time`.")
+    ledger.exclude(table.broken, Reason.UNPARSEABLE)
+    for each in specs:
+        ledger.exclude(~scope.satisfies(table, each.where), Reason.FILTERED)
+        for column, level in scope.unseen_levels(table, each.where):
+            hint = suggest(level, table.labels[column].tally())
+            notes.append(f"`where` asks for {column} {level!r}, which no record has. {hint}")
+    ledger.exclude(table.duplicate, Reason.DUPLICATE, ", ".join(config.sources[source].id))
+    measurer = Measurer(config, config.sources[source], table, ledger, notes)
+    measured = [measurer.measure(each) for each in specs]
+    values, censored = measured[0]
+    if len(specs) > 1:
+        values = np.column_stack([column for column, _ in measured if column is not None])
+    if spec.once_per:
+        rows, starts = scope.by_key_and_time(ledger, table, spec.once_per, utc)
+        ledger.exclude(scope.marked(len(table), rows[~starts]), Reason.REPEATED_KEY)
+    used = ledger.used
+    positions = np.arange(len(table)) + (list(config.sources).index(source) << POSITION_BITS)
+    everything = Observations(
+        positions, utc, wall, values, censored, table.labels, table.timezone, table.undated
+    )
+    seen = (everything if used.all() else everything[used]).in_time_order()
+    judged = used | (ledger.reasons > np.uint8(Reason.DUPLICATE))
+    audit = Audit(
+        records=ledger.records(table.never_loaded),
+        flagged=_flagged(name, table, ledger, None if len(specs) > 1 else values),
+        reasons=ledger.reasons[judged],
+        days=None if days is None else days[judged],
+        notes=tuple(notes),
+    )
+    return replace(seen, tick=0.0 if seen.wall is None else tick_of(seen.wall)), audit
+
+
+def _flagged(name: str, table: Table, ledger: Ledger, values: Floats | None) -> pa.Table:
+    positions, columns, blame = ledger.flagged()
+    reasons = ledger.reasons[positions]
+    shown = np.full(len(positions), None, object)
+    for index, column in enumerate(columns):
+        rows = np.flatnonzero((blame == index) & (reasons == Reason.UNPARSEABLE))
+        if len(rows) and column in table.texts:
+            shown[rows] = _pick(table.texts[column], positions[rows])
+    if values is not None:
+        rows = np.flatnonzero(reasons >= Reason.NEGATIVE)
+        shown[rows] = np.char.mod("%.6g", values[positions[rows]])
+
+    def named(codes: Integers, names: Sequence[str]) -> pa.Array:
+        return pa.array(names, pa.string()).take(pa.array(codes))
+
+    fields = [
+        named(table.files.codes[positions], table.files.names),
+        pa.array(table.rows[positions].astype(np.int64)),
+        pa.repeat(name, len(positions)),
+        named(reasons, [reason.label for reason in Reason]),
+        named(blame, columns),
+        pa.array(shown, pa.string()),
+    ]
+    return pa.table(fields, schema=FLAGGED_SCHEMA)
+
+
+def _pick(texts: pa.ChunkedArray, ascending: Integers) -> list[str | None]:
+    """As `take`, but without joining the chunks first."""
+    picked: list[str | None] = []
+    for chunk in texts.chunks:
+        here, ascending = ascending[ascending < len(chunk)], ascending[ascending >= len(chunk)]
+        picked += chunk.take(here).to_pylist()
+        ascending = ascending - len(chunk)
+    return picked

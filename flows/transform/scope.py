@@ -1,0 +1,98 @@
+"""Which records an input is about: the window, excluded dates, filters and duplicates."""
+
+from collections.abc import Collection, Sequence
+from datetime import date
+
+import numpy as np
+
+from checks.records import Ledger, Reason
+from flows.config.inputs import Condition
+from flows.extract.table import Table
+from flows.extract.values import zones
+from flows.extract.values.column import DAY, Column, State
+from flows.extract.values.labels import combine
+from flows.extract.window import day_number
+from nightfit.arrays import Integers, Mask
+
+
+def placed(table: Table, clock: str) -> Integers | None:
+    """Each record's time. One that lacks it goes by its other clocks, or else by its neighbour."""
+    column = table.clocks[clock]
+    known = column.present
+    if known.all():
+        return column.values
+    times = column.values.copy()
+    for other in table.clocks.values():
+        usable = ~known & other.present
+        times[usable], known = other.values[usable], known | usable
+    have, lack = np.flatnonzero(known), np.flatnonzero(~known)
+    if len(have) == 0:
+        return None
+    times[lack] = times[have[np.maximum(np.searchsorted(have, lack) - 1, 0)]]
+    return times
+
+
+def apply_window(ledger: Ledger, table: Table, days: Integers, excluded: Collection[date]) -> None:
+    if (window := table.window) is None:
+        return
+    early, late = days < window.start, days >= window.end
+    for outside, stated in ((early, window.start_stated), (late, window.end_stated)):
+        if not stated and len(rows := np.flatnonzero(outside)):
+            first = next(iter(table.clocks.values()))[rows]
+            rows, times = rows[first.present], first.values[first.present]
+            first_days = zones.to_wall(times, table.timezone) // DAY
+            outside[rows] = (first_days < window.start) | (first_days >= window.end)
+    ledger.exclude(early | late, Reason.OUTSIDE_WINDOW)
+    if excluded:
+        ledger.exclude(np.isin(days, list(map(day_number, excluded))), Reason.EXCLUDED_DATE)
+
+
+def satisfies(table: Table, condition: Condition) -> Mask:
+    keep = np.ones(len(table), bool)
+    for column, levels in condition.items():
+        if levels.among is not None:
+            keep &= table.labels[column].among(levels.among)
+        if levels.besides:
+            keep &= ~table.labels[column].among(levels.besides)
+    return keep
+
+
+def unseen_levels(table: Table, condition: Condition) -> list[tuple[str, str]]:
+    """Levels that a condition asks for and no record has: most likely a slip of the pen."""
+    return [
+        (column, level)
+        for column, levels in condition.items()
+        for level in levels.among or ()
+        if len(table) and not table.labels[column].among([level]).any()
+    ]
+
+
+def require(ledger: Ledger, table: Table, name: str, column: Column) -> None:
+    if name in table.unpaired:
+        ledger.exclude(table.unpaired[name], Reason.UNPAIRED, name)
+    require_present(ledger, name, column)
+
+
+def require_present(ledger: Ledger, name: str, column: Column) -> None:
+    if column.states.any():
+        ledger.exclude(column.states == State.MISSING, Reason.MISSING, name)
+        ledger.exclude(column.states == State.UNPARSEABLE, Reason.UNPARSEABLE, name)
+
+
+def by_key_and_time(
+    ledger: Ledger, table: Table, columns: Sequence[str], times: Integers | None
+) -> tuple[Integers, Mask]:
+    """The used records in order of key and then time, and which of them starts a key."""
+    rows = np.flatnonzero(ledger.used)
+    keys = combine([table.keys[name][rows] for name in columns] or [np.ones(len(rows), np.uint64)])
+    order = np.lexsort((rows if times is None else times[rows], keys))
+    keys = keys[order]
+    starts = np.ones(len(rows), bool)
+    starts[1:] = (keys[1:] != keys[:-1]) | (keys[1:] == 0)  # a blank key matches nothing
+    return rows[order], starts
+
+
+def marked(size: int, positions: Integers) -> Mask:
+    mask = np.zeros(size, bool)
+    mask[positions] = True
+    return mask
