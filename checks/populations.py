@@ -155,6 +155,10 @@ def names(levels: Sequence[str]) -> str:
     return ", ".join(levels[:MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
+def title(levels: Levels) -> str:
+    return "; ".join(f"{column} {names(each)}" for column, each in levels.items())
+
+
 def _finding(column: str, sets: list[list[str]], rare: list[str]) -> str:
     finding = f"{column} separates {len(sets)} populations that differ by enough to matter."
     alike = [names(common) for each in sets if len(common := [n for n in each if n not in rare]) > 1]

@@ -18,12 +18,24 @@ class SourceError(NightfitError):
     """A log cannot be read, and trying again will not help."""
 
 
+class EmptySourceError(SourceError):
+    """A source's files hold no records."""
+
+
 class TransientError(NightfitError):
     """A fault that may pass, such as a network drive that is briefly away."""
 
 
 class StoreError(NightfitError):
     """A store or release is absent, damaged or cannot be written."""
+
+
+class DamagedError(StoreError):
+    """A release is absent, or is no longer as it was published."""
+
+
+class StaleReleaseError(StoreError):
+    """The release is older than the simulation allows."""
 
 
 class ModelError(NightfitError, ValueError):

@@ -76,17 +76,19 @@ class Arrivals(Logged):
     busyness: bool | None = None
     bursts: bool | None = None
     batches: bool | None = None
+    per_day: Annotated[float, Field(gt=0)] | None = None
 
     @field_validator("interval")
     @classmethod
     def _divides_the_day(cls, interval: str) -> str:
         seconds = seconds_in(interval)
-        if seconds % 60 or DAY_SECONDS % seconds:
-            raise ValueError(f"{interval!r} must be whole minutes that divide a day: '30 minutes'.")
+        if seconds % 300 or DAY_SECONDS % seconds:
+            raise ValueError(f"{interval!r} must be a multiple of 5 minutes that divides a day.")
         return interval
 
 
 class Quantity(Logged):
+    kind: str
     valid: Bounds = Bounds()
     censored_when: Condition = Field(default_factory=dict)
     families: Texts | None = None

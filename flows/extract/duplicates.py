@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flows.extract.table import Table
+from flows.extract.values import zones
+from flows.extract.values.column import DAY
 from flows.extract.values.labels import combine
 from nightfit.arrays import Integers, Mask
 
@@ -31,6 +33,11 @@ def _contents(table: Table, positions: Integers) -> NDArray[np.uint64]:
 def _by_id(table: Table, id_columns: Sequence[str]) -> Mask:
     """The last row for an id corrects those before it; of equal rows, the first is the record."""
     ids, duplicate = combine([table.keys[name] for name in id_columns]), np.zeros(len(table), bool)
+    if table.window and table.clocks:
+        # A night must not be corrected by rows that it could not yet have seen.
+        clock = next(iter(table.clocks.values()))
+        end = zones.to_utc(np.array([table.window.end * DAY]), table.timezone)
+        ids = np.where(clock.present & (clock.values >= end), np.uint64(0), ids)
     ascending = np.sort(ids)
     repeated = np.unique(ascending[1:][ascending[1:] == ascending[:-1]])
     repeated = repeated[repeated != 0]  # a blank id matches nothing

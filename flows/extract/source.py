@@ -21,7 +21,7 @@ from flows.extract.pieces import Recipe
 from flows.extract.table import Table
 from flows.extract.values.column import DAY
 from flows.extract.window import Window
-from nightfit.errors import SourceError
+from nightfit.errors import EmptySourceError, SourceError
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,8 @@ class Extract:
     header: tuple[str, ...]  # of that file, with the wanted columns spelt as the config has them
     absent: tuple[str, ...]  # wanted columns that no file has
     notes: tuple[str, ...]
+    active_days: tuple[int, int] | None  # the first and last in the window that have records
+    last_day: int | None  # with records, before the window ends
     parsed: tuple[str, ...]  # the files that were not in the cache
 
 
@@ -56,7 +58,7 @@ def _extract(
     pieces = [piece for each in by_file for piece in each if piece.info.rows]
     empty = [f.name for f, each in zip(files, by_file, strict=True) if not any(p.info.rows for p in each)]
     if not pieces:
-        raise SourceError(f"{_some(empty)} is empty: there are no records. Check the export.")
+        raise EmptySourceError(f"{_some(empty)} is empty: there are no records. Check the export.")
     order = settle_order(pieces, recipe.source.day_first)
     undated = _is_undated(pieces)
     days: Counter[int] = Counter()
@@ -73,19 +75,23 @@ def _extract(
         undated=undated,
     )
     table = replace(table, duplicate=find_duplicates(table, recipe.source.id))
-    newest = _newest(needed or pieces, order)
+    newest = _newest([p for p in needed if _begins_in_time(p, order, window)] or pieces, order)
     notes = [f"{_some(empty)} is empty."] if empty else []
     for note in sorted({note for piece in needed for note in piece.info.notes}):
         notes.append(f"{_some([p.file.name for p in needed if note in p.info.notes])} {note}")
     if undated:
         notes.append("The log has times but no dates: a clock that falls back starts a new day.")
     absent = set.intersection(*(set(piece.info.absent) for piece in pieces))
+    before = [day for day in days if window and day < window.end]
+    inside = [day for day in before if window and day >= window.start]
     return Extract(
         table=table,
         newest_file=newest.file.name,
         header=_header(newest, recipe),
         absent=tuple(name for name in recipe.columns if name in absent),
         notes=tuple(notes),
+        active_days=(min(inside), max(inside)) if inside else None,
+        last_day=max(before, default=None),
         parsed=tuple(sorted(cache.parsed)),
     )
 
@@ -111,6 +117,11 @@ def _touches(piece: Piece, order: str, window: Window | None) -> bool:
         return True
     # A day's margin covers any zone's offset from UTC.
     return reach[1] >= (window.start - 1) * DAY and reach[0] < (window.end + 1) * DAY
+
+
+def _begins_in_time(piece: Piece, order: str, window: Window | None) -> bool:
+    days = piece.info.days[piece.info.order_used(order)]
+    return window is None or not days or days[0][0] < window.end
 
 
 def _newest(pieces: Sequence[Piece], order: str) -> Piece:

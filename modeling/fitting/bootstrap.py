@@ -20,7 +20,7 @@ from nightfit.arrays import Floats, Numeric
 from nightfit.distributions import Distribution, truncate
 
 MOST_FOR_FULL_REFIT = 400
-MOST_FOR_EXACT_STATISTICS = 1_000_000  # beyond, those on cells agree to the digits shown
+MOST_FOR_EXACT_STATISTICS = 200_000  # beyond, those on cells agree to the digits shown
 EVEN_CELLS = 200
 TAIL_CELLS = 40
 FEWEST_AT_RISK = 5  # a censored sample says nothing beyond the point where fewer remain

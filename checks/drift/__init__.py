@@ -1,0 +1,1 @@
+"""Judges new days against a fixed baseline."""

@@ -1,0 +1,125 @@
+"""Reduces each day's records to the few numbers that drift is judged on."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from checks.labels import Labels
+from checks.records import Reason
+from nightfit.arrays import Floats, Integers, Numeric
+
+MOST_LEVELS_WATCHED = 8
+LEAST_WATCHED_SHARE = 0.03
+HOURS_A_BLOCK = 3
+MOST_EXAMINED = 200_000
+TAIL, CAP = 0.95, 0.995
+
+
+class Reading(NamedTuple):
+    value: float
+    count: float
+    variance: float = 0.0  # of one record's score, where the value is a mean of scores
+
+
+# A signal's name is its topic, and after a bar, the part of the input that it watches.
+Readings = dict[str, Reading]
+
+
+@dataclass(frozen=True, eq=False)
+class DailyData:
+    """An input's records by local day. The days ascend."""
+
+    days: Integers
+    values: Floats | None = None
+    labels: Mapping[str, Labels] = field(default_factory=dict)
+    hours: Integers | None = None  # of the day; given for arrivals
+    whole_days: Integers | None = None  # for arrivals: those that were watched from end to end
+    fates: tuple[Integers, Integers] | None = None  # the day and reason of every judged record
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """How records are scored. It is fixed with the baseline, so that all days are measured alike."""
+
+    low: float = 0.0
+    high: float = 0.0
+    typical: float = 1.0
+    median: float = 0.0
+    tail: float = 0.0
+    watched: dict[str, list[str]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, data: DailyData) -> "Ruler":
+        watched = {
+            name: [
+                level
+                for level, count in list(labels.tally().items())[:MOST_LEVELS_WATCHED]
+                if count >= LEAST_WATCHED_SHARE * len(labels.codes)
+            ]
+            for name, labels in data.labels.items()
+        }
+        if data.values is None:
+            return cls(watched=watched)
+        some = data.values[:: max(1, len(data.values) // MOST_EXAMINED)]
+        low, median, tail, high = np.quantile(some, [1 - CAP, 0.5, TAIL, CAP]).tolist()
+        typical = max(abs(float(some.mean())), float(np.clip(some, low, high).std())) or 1.0
+        # The cap tames outliers, yet leaves room to see a large shift for what it is.
+        reach = max(high - low, abs(high), abs(low)) or 1.0
+        return cls(0.0 if some.min() >= 0 else low - reach, high + reach, typical, median, tail, watched)
+
+    def score(self, values: Numeric) -> Numeric:
+        """Square roots see a change of scale almost as well as each family's own best test."""
+        calmed = np.clip(values, self.low, self.high)
+        return np.sqrt(calmed) if self.low >= 0 else 1 + (calmed - self.median) / (2 * self.typical)
+
+
+def read_days(data: DailyData, ruler: Ruler, first_day: int) -> dict[int, Readings]:
+    """The readings of each day from `first_day` on."""
+    days: dict[int, Readings] = defaultdict(dict)
+    starts = np.flatnonzero(np.diff(data.days, prepend=data.days[:1] - 1))
+    ends = np.append(starts[1:], len(data.days))
+    whole = None if data.whole_days is None else set(data.whole_days.tolist())
+    for day in whole or ():
+        days[day]["volume"] = Reading(0, 1)
+    for day, start, end in zip(data.days[starts].tolist(), starts, ends, strict=True):
+        if day >= first_day and (whole is None or day in whole):
+            days[day] |= _read_day(data, ruler, slice(start, end))
+    if data.fates is not None and len(data.fates[0]):
+        placed, reasons = data.fates
+        origin = int(placed.min())
+        counts = np.bincount(placed - origin)
+        faulty = np.bincount(placed[reasons != Reason.USED] - origin, minlength=len(counts))
+        for index in np.flatnonzero(counts).tolist():
+            days[origin + index]["dirt"] = Reading(float(faulty[index] / counts[index]), int(counts[index]))
+    return {day: days[day] for day in sorted(days) if day >= first_day}
+
+
+def _read_day(data: DailyData, ruler: Ruler, rows: slice) -> Readings:
+    count, readings = int(rows.stop - rows.start), {}
+    if data.hours is not None:
+        readings["volume"] = Reading(count, 1)
+        blocks = np.bincount(data.hours[rows] // HOURS_A_BLOCK, minlength=24 // HOURS_A_BLOCK)
+        for index, inside in enumerate(blocks.tolist()):
+            span = f"{index * HOURS_A_BLOCK:02}:00 and {(index + 1) * HOURS_A_BLOCK:02}:00"
+            readings[f"shape|{span}"] = Reading(inside / count, count)
+    if data.values is not None:
+        values = data.values[rows]
+        scores = ruler.score(values)
+        readings["level"], readings["mean"] = _mean(scores), _mean(values)
+        readings["spread"] = _mean(np.abs(scores - ruler.score(ruler.median)))
+        readings["tail"] = Reading(float(np.mean(values > ruler.tail)), count)
+    for column, levels in ruler.watched.items():
+        for level in levels if column in data.labels else ():
+            members, part = data.labels[column][rows].among([level]), f"{column} {level}"
+            readings[f"mix|{part}"] = Reading(float(members.mean()), count)
+            if data.values is not None and len(levels) > 1 and members.any():
+                readings[f"level|{part}"] = _mean(scores[members])
+                readings[f"mean|{part}"] = _mean(values[members])
+    return readings
+
+
+def _mean(scores: Floats) -> Reading:
+    return Reading(float(scores.mean()), len(scores), float(scores.var()))

@@ -1,0 +1,51 @@
+"""Says a shift in words: what moved, by how much, since when and in which group."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+
+import numpy as np
+
+from checks.drift.shift import Shift
+from checks.drift.signals import Readings, Ruler
+
+
+def day_text(day: int) -> str:
+    return (date(1970, 1, 1) + timedelta(days=day)).isoformat()
+
+
+def describe(
+    shift: Shift, ruler: Ruler, baseline: Mapping[int, Readings], recent: Mapping[int, Readings], unit: str
+) -> tuple[str, float, float]:
+    """The sentence, and the two figures that it compares."""
+    part = shift.signal.partition("|")[2]
+    when = f"{'since' if shift.days > 1 else 'on'} {day_text(shift.since)}"
+    unit = f" {unit}" if unit else ""
+    if shift.topic == "level":
+        name = shift.signal.replace("level", "mean", 1)
+        since = {day: readings for day, readings in recent.items() if day >= shift.since}
+        before, after = _pooled(baseline, name), _pooled(since, name)
+        subject = f"For {part}, the mean" if part else "The mean"
+        text = f"{subject} is {_moved(before, after)} {when}, from {before:.4g} to {after:.4g}{unit}."
+        if (after - before) * (shift.after - shift.before) <= 0:
+            text += f" Outliers mask it, but typical values are {_moved(shift.before**2, shift.after**2)}."
+        return text, before, after
+    moved, shares = _moved(shift.before, shift.after), f"from {shift.before:.1%} to {shift.after:.1%}"
+    text = {
+        "volume": f"Volume is {moved} {when}, from {shift.before:,.0f} to {shift.after:,.0f} a day.",
+        "spread": f"The spread about the median is {moved} {when}.",
+        "tail": f"The tail's share, above {ruler.tail:.4g}{unit}, went {shares} {when}.",
+        "shape": f"The share of the day's arrivals between {part} went {shares} {when}.",
+        "mix": f"The share of {part} went {shares} {when}.",
+        "dirt": f"The share of missing and dirty records went {shares} {when}.",
+    }[shift.topic]
+    return text, shift.before, shift.after
+
+
+def _moved(before: float, after: float) -> str:
+    direction = "up" if after > before else "down"
+    return f"{direction} {abs(after - before) / abs(before):.0%}" if before else direction
+
+
+def _pooled(days: Mapping[int, Readings], signal: str) -> float:
+    readings = [each[signal] for each in days.values() if signal in each]
+    return float(np.average([r.value for r in readings], weights=[r.count for r in readings]))

@@ -1,0 +1,57 @@
+"""The ways in which a model's random variation can be turned down or changed."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import product
+
+from modeling.arrivals.variability import gamma_factor
+from nightfit.arrivals.driven import RateProcess
+from nightfit.arrivals.process import Process
+from nightfit.distributions import Distribution, Empirical
+from nightfit.variable import Variable
+
+_DAY_FACTOR_WORDS = {
+    "gamma": "a gamma day factor in place of the observed days",
+    "half": "the day factor at half its variance",
+    "none": "no day factor",
+}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    day_factor: str = "kept"
+    bursts: bool = True
+    serial: bool = True
+
+    @property
+    def changes(self) -> list[str]:
+        words = [_DAY_FACTOR_WORDS[self.day_factor]] if self.day_factor != "kept" else []
+        return words + ["no bursts"] * (not self.bursts) + ["no serial correlation"] * (not self.serial)
+
+    def arrivals(self, process: Process) -> Process:
+        if not isinstance(process, RateProcess):
+            return process
+        factors = () if self.day_factor == "none" else tuple(map(self._factor, process.day_factors))
+        return replace(process, day_factors=factors, bursts=process.bursts if self.bursts else ())
+
+    def service(self, variable: Variable) -> Variable:
+        return variable if self.serial else replace(variable, serial=None)
+
+    def _factor(self, factor: Distribution) -> Distribution:
+        if self.day_factor == "half" and isinstance(factor, Empirical):
+            return replace(factor, values=tuple(1 + (v - 1) / math.sqrt(2) for v in factor.values))
+        if self.day_factor == "kept":
+            return factor
+        return gamma_factor(factor.variance() / (2 if self.day_factor == "half" else 1))
+
+
+def alternatives(process: Process, service: Variable, fixed: frozenset[str]) -> list[Recipe]:
+    """Every other recipe. `fixed` names the ingredients that the config has settled."""
+    day_factors, bursts, serial = ["kept"], [True], [True]
+    if isinstance(process, RateProcess):
+        if process.day_factors and "busyness" not in fixed:
+            observed = any(isinstance(each, Empirical) for each in process.day_factors)
+            day_factors += ["half", "none", *["gamma"] * observed]
+        bursts += [False] * (bool(process.bursts) and "bursts" not in fixed)
+    serial += [False] * (service.serial is not None and "serial" not in fixed)
+    return [Recipe(*choice) for choice in product(day_factors, bursts, serial)][1:]

@@ -1,0 +1,1 @@
+"""Observations to published models, one module for each kind of input."""

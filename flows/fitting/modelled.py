@@ -1,0 +1,70 @@
+"""What fitting an input is given, and what it gives back."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from checks.drift.words import day_text
+from flows.config.project import Config
+from flows.extract.values.column import DAY
+from flows.transform.calendar import lay_out
+from flows.transform.observations import Observations
+from modeling.arrivals.calendar import Calendar
+from nightfit.arrays import Floats, Integers, Json
+from nightfit.grouped import Population
+from reports.evidence import Section
+from reports.parameters import Entry
+
+TIME_KINDS = ("arrivals", "duration", "gap", "expert")
+
+
+@dataclass(eq=False)
+class Job:
+    config: Config
+    name: str
+    seen: Observations
+    previous: Entry | None = None  # last night's, if it was derived in the same way
+    regime: int | None = None  # the day on which the drift monitor says the present began
+
+    @property
+    def unit(self) -> str:
+        return self.config.unit if self.config.inputs[self.name].kind in TIME_KINDS else ""
+
+    @cached_property
+    def days(self) -> Integers | None:
+        return None if self.seen.wall is None else (self.seen.wall // DAY).astype(np.int32)
+
+    @cached_property
+    def calendar(self) -> tuple[Calendar, int]:
+        """For arrivals: their calendar, and the number of its first day."""
+        own = getattr(self.config.inputs[self.name], "exclude_dates", ())
+        return lay_out(self.seen, {*self.config.exclude_dates, *own}, self.config.seed)
+
+    def period(self, first: int | None = None, last: int | None = None) -> dict[str, str] | None:
+        if self.days is None or self.seen.undated:
+            return None
+        first, last = first or int(self.days.min()), last or int(self.days.max())
+        return {"first_day": day_text(first), "last_day": day_text(last)}
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """The time for which an arrivals input was observed."""
+
+    first_day: int
+    exposure: Floats
+
+
+@dataclass(frozen=True)
+class Modelled:
+    model: Json
+    reason: str
+    summary: dict[str, float] = field(default_factory=dict)
+    groups: tuple[Population, ...] = ()
+    sections: tuple[Section, ...] = ()
+    warnings: tuple[str, ...] = ()
+    period: dict[str, str] | None = None
+    regime: int | None = None
+    coverage: Coverage | None = None
+    replicates: tuple[Json, ...] = ()

@@ -1,0 +1,1 @@
+"""Estimates an arrival process from times on the wall clock."""

@@ -1,0 +1,86 @@
+"""Fits an arrival process: the rate, then each departure from Poisson for which there is evidence."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modeling.arrivals import variability as varying
+from modeling.arrivals.batches import find_batches
+from modeling.arrivals.calendar import SLOTS, Calendar
+from modeling.arrivals.poisson_tests import PoissonTest, poisson_tests
+from modeling.arrivals.rates import WeeklyRates, estimate_rates, per_slot
+from modeling.arrivals.renewal import find_gaps
+from modeling.arrivals.variability import Variability, estimate_variability, gamma_factor
+from nightfit.arrays import Floats
+from nightfit.arrivals.driven import Burst, RateProcess
+from nightfit.arrivals.rates import RateTable
+
+MATERIAL_BUSYNESS = 0.01**2  # a day factor that varies by under 1% is left out
+FEWEST_DAYS_FOR_OBSERVED = 10  # with fewer, the days seen say too little about the busiest
+
+
+@dataclass(frozen=True)
+class ArrivalChoices:
+    """Those left as None or "auto" are settled by the data."""
+
+    process: str = "auto"
+    cycle: str = "auto"
+    interval: float | None = None  # seconds
+    busyness: bool | None = None
+    bursts: bool | None = None
+    batches: bool | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ArrivalFit:
+    process: RateProcess
+    rates: WeeklyRates
+    tests: tuple[PoissonTest, ...]
+    variability: Variability
+
+    def band(self, calendar: Calendar) -> tuple[Floats, Floats]:
+        """95% limits for the mean arrivals in each slot of the week."""
+        variance = self.rates.relative_variance.copy()
+        for group in self.rates.types.volumes:
+            days = np.sum(np.isin(calendar.weekdays, group) & calendar.counts.any(axis=1))
+            variance[list(group)] += self.variability.busyness / max(days, 1)
+        ratio = np.exp(1.96 * np.sqrt(np.minimum(variance, 1)))
+        return self.rates.rates / ratio, self.rates.rates * ratio
+
+
+def fit_arrivals(
+    calendar: Calendar, day: float, choices: ArrivalChoices, previous: RateTable | None = None
+) -> ArrivalFit:
+    """`day` is the length of a day in the unit of time to publish in."""
+    before = None if previous is None else per_slot(previous, day)
+    rates = estimate_rates(calendar, choices.cycle, choices.interval, before)
+    expected, tests = rates.expected(calendar), poisson_tests(calendar, rates)
+    process = RateProcess(rates.table(day, weekly=choices.cycle == "week"), day)
+
+    def setting(own: bool | None) -> bool | None:
+        return False if own is None and choices.process == "poisson" else own
+
+    base = 1.0
+    if setting(choices.batches) is not False and choices.process != "renewal":
+        batch = find_batches(calendar, expected, insist=bool(choices.batches))
+        if batch:
+            process, base = replace(process, batch=batch), batch.second_moment() / batch.mean()
+    if not process.batch and choices.process != "poisson":
+        flat = len(np.unique(rates.rates[:, ~rates.unobserved])) == 1
+        if gaps := find_gaps(calendar, expected, flat, tests, insist=choices.process == "renewal"):
+            process, base = replace(process, gaps=gaps), max(gaps.variance(), 0.05)
+    # Counts of a renewal process in short blocks do not follow its long-run variance.
+    bursts = False if process.gaps else setting(choices.bursts)
+    found = estimate_variability(calendar, rates, base, bursts)
+    process = replace(
+        process,
+        bursts=tuple(Burst(slots * day / SLOTS, gamma_factor(v)) for slots, v in found.bursts.items()),
+    )
+    p_value = 1.0 if found.busyness_p_value is None else found.busyness_p_value
+    evident = p_value < varying.LEVEL and found.busyness > MATERIAL_BUSYNESS
+    wanted = setting(choices.busyness)
+    if (evident if wanted is None else wanted) and found.busyness > 0:
+        enough = found.days >= FEWEST_DAYS_FOR_OBSERVED
+        factors = found.observed_factors if enough else found.gamma_factors
+        process = replace(process, day_factors=factors[:1] if len(set(factors)) == 1 else factors)
+    return ArrivalFit(process, rates, tests, found)

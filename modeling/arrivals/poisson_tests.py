@@ -1,0 +1,101 @@
+"""Tests of the Poisson assumption, as Kim and Whitt (2014) set them out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from modeling.arrivals.calendar import SLOT_SECONDS, SLOTS_AN_HOUR, Calendar, in_blocks
+from modeling.arrivals.rates import WeeklyRates
+from nightfit.arrays import Floats, Integers
+
+MOST_EXAMINED = 100_000  # the latest arrivals
+BLOCK_SLOTS = SLOTS_AN_HOUR // 2  # short enough that a busy day does not look like a pattern
+ARRIVALS_A_BLOCK = 2  # on a quiet log blocks grow until they hold about this many
+
+
+@dataclass(frozen=True)
+class PoissonTest:
+    name: str
+    statistic: float
+    p_value: float
+
+
+def operational_times(calendar: Calendar, expected: Floats) -> Floats:
+    """The latest arrivals on the scale of expected arrivals, where the rate is 1 throughout."""
+    running = np.concatenate([[0.0], np.cumsum(expected)])
+    slots = calendar.times[-MOST_EXAMINED:] / SLOT_SECONDS
+    return np.asarray(np.interp(slots, np.arange(len(running)), running))
+
+
+def poisson_tests(calendar: Calendar, rates: WeeklyRates) -> tuple[PoissonTest, ...]:
+    uniforms, blocks = _conditional_uniforms(calendar, rates.expected(calendar))
+    tests = [
+        _kolmogorov("Conditional uniform", uniforms),
+        _kolmogorov("Lewis", _durbin(uniforms, blocks)),
+        _dispersion(calendar, rates),
+    ]
+    return tuple(test for test in tests if test)
+
+
+def _conditional_uniforms(calendar: Calendar, expected: Floats) -> tuple[Floats, Integers]:
+    """Given its count, a block's Poisson arrivals are uniform on the scale of expected arrivals."""
+    typical = float(np.sum(expected**2) / expected.sum())
+    widths = (BLOCK_SLOTS, 12, 24, 72, 288)
+    width = next((each for each in widths if each * typical >= ARRIVALS_A_BLOCK), widths[-1])
+    sizes = in_blocks(expected, width).ravel()
+    whole = in_blocks((calendar.exposure != 1).astype(float), width).ravel() == 0
+    times = calendar.times[-MOST_EXAMINED:]
+    blocks = (times // (width * SLOT_SECONDS)).astype(np.int64)
+    kept = whole[blocks] & (sizes[blocks] > 0)
+    if len(calendar.times) > MOST_EXAMINED:
+        kept &= blocks != blocks[0]
+    marks, blocks = operational_times(calendar, expected)[kept], blocks[kept]
+    return np.clip((marks - (np.cumsum(sizes) - sizes)[blocks]) / sizes[blocks], 0, 1), blocks
+
+
+def _durbin(uniforms: Floats, blocks: Integers) -> Floats:
+    """Sort each block's spacings and lay them out again: uniform only if they were exponential."""
+    if len(uniforms) == 0:
+        return uniforms
+    _, starts, sizes = np.unique(blocks, return_index=True, return_counts=True)
+    before = np.concatenate([[0.0], uniforms[:-1]])
+    before[starts] = 0
+    spacings = np.concatenate([uniforms - before, 1 - uniforms[starts + sizes - 1]])
+    owner = np.concatenate([np.repeat(np.arange(len(sizes)), sizes), np.arange(len(sizes))])
+    order = np.lexsort((spacings, owner))
+    spacings, owner = spacings[order], owner[order]
+    firsts = np.cumsum(sizes + 1) - sizes - 1
+    longer = sizes[owner] - (np.arange(len(owner)) - firsts[owner])
+    running = np.cumsum(spacings)
+    within = running - (running - spacings)[firsts][owner]
+    return np.asarray((within + longer * spacings)[longer > 0])
+
+
+def _kolmogorov(name: str, uniforms: Floats) -> PoissonTest | None:
+    if (size := len(uniforms)) < 10:
+        return None
+    distance = float(np.abs(np.sort(uniforms) - (np.arange(size) + 0.5) / size).max()) + 0.5 / size
+    root = math.sqrt(size)
+    return PoissonTest(name, distance, float(special.kolmogorov((root + 0.12 + 0.11 / root) * distance)))
+
+
+def _dispersion(calendar: Calendar, rates: WeeklyRates) -> PoissonTest | None:
+    """Whether like days differ in their hourly counts by more than chance. The index should be 1."""
+    statistic = freedom = variance = 0.0
+    for group in rates.types.volumes:
+        days = np.isin(calendar.weekdays, group)
+        counts, exposure = (in_blocks(g[days], SLOTS_AN_HOUR) for g in (calendar.counts, calendar.exposure))
+        whole = exposure == SLOTS_AN_HOUR
+        cells, totals = whole.sum(axis=0), (counts * whole).sum(axis=0)
+        for hour in np.flatnonzero((cells > 1) & (totals > 1)):
+            seen = counts[whole[:, hour], hour]
+            statistic += float(np.sum((seen - seen.mean()) ** 2) / seen.mean())
+            freedom += cells[hour] - 1
+            variance += 2 * (cells[hour] - 1) * (1 - 1 / totals[hour])
+    if freedom < 5:
+        return None
+    scale = variance / (2 * freedom)  # a chi-square with the exact mean and variance
+    p_value = float(special.chdtrc(freedom / scale, statistic / scale))
+    return PoissonTest("Dispersion of hourly counts", statistic / float(freedom), p_value)

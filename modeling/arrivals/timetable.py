@@ -1,0 +1,27 @@
+"""A weekly timetable from scheduled times, with how arrivals deviate from it."""
+
+import numpy as np
+
+from modeling.arrivals.calendar import SLOT_SECONDS, SLOTS, Calendar
+from nightfit.arrays import Floats
+from nightfit.arrivals.scheduled import ScheduledProcess
+from nightfit.distributions import Distribution
+from nightfit.units import DAY_SECONDS, WEEK_SECONDS
+
+
+def fit_timetable(
+    calendar: Calendar, deviations: Floats, deviation: Distribution, day: float
+) -> ScheduledProcess:
+    """`deviations` has NaN for each no-show. Times are kept to the minute."""
+    minutes = (calendar.recorded + calendar.first_weekday * DAY_SECONDS) % WEEK_SECONDS // 60
+    due, counts = np.unique(minutes.astype(np.int64), return_counts=True)
+    observed = np.zeros((7, SLOTS))
+    np.add.at(observed, calendar.weekdays, np.ceil(calendar.exposure))
+    weeks = np.maximum(observed.ravel()[due * 60 // SLOT_SECONDS], 1)
+    return ScheduledProcess(
+        tuple((due * 60 * day / DAY_SECONDS).tolist()),
+        tuple((counts / weeks).tolist()),
+        deviation,
+        float(np.mean(np.isnan(deviations))),
+        day,
+    )

@@ -1,0 +1,136 @@
+"""How the rate itself varies at random: from day to day, and in bursts within the day.
+
+Each scale is measured by how unevenly a block's arrivals fall among its parts, beyond what the
+finer scales explain. Variation that the fitted rates have absorbed is not counted again.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from modeling.arrivals.calendar import SLOTS, Calendar, in_blocks
+from modeling.arrivals.rates import WeeklyRates
+from modeling.fitting import tables
+from modeling.fitting.sample import Sample
+from nightfit.arrays import Floats, Mask
+from nightfit.distributions import Constant, Distribution, Gamma
+
+BURST_SLOTS = (1, 3, 12, 48)  # 5 and 15 minutes, 1 and 4 hours
+EVIDENT_ERRORS = 3.0
+LEVEL = 0.002
+MATERIAL_SHARE = 0.05  # of the variance that a block's count has anyway
+FEWEST_DAYS = 3
+FEWEST_DAYS_FOR_OWN = 8  # a kind of day with fewer shares the factor of all days
+MOSTLY_OBSERVED = 0.5
+ABNORMAL_ERRORS = 3.5
+ABNORMAL_CHANGE = 0.2
+
+
+@dataclass(frozen=True)
+class AbnormalDay:
+    day: int  # of the calendar
+    count: int
+    expected: float
+
+
+@dataclass(frozen=True, eq=False)
+class Variability:
+    bursts: dict[int, float]  # a block's width in slots to the variance of its factor
+    busyness: float  # the variance of the day factor
+    busyness_p_value: float | None
+    # By weekday: the days' own factors with the noise taken out, and a gamma of equal variance.
+    observed_factors: tuple[Distribution, ...]
+    gamma_factors: tuple[Distribution, ...]
+    abnormal: tuple[AbnormalDay, ...]
+    days: int
+
+
+def gamma_factor(variance: float) -> Distribution:
+    return Gamma(1 / variance, variance) if variance > 1e-8 else Constant(1.0)
+
+
+def estimate_variability(
+    calendar: Calendar, rates: WeeklyRates, base: float, bursts: bool | None = None
+) -> Variability:
+    """`base` is the variance of a count over its mean when the rate does not vary at all."""
+    expected = rates.expected(calendar)
+    totals, due = calendar.counts.sum(axis=1), expected.sum(axis=1)
+    ratios = totals / np.maximum(due, 1e-300)
+    found = {} if bursts is False else _bursts(calendar.counts, expected * ratios[:, None], base, bool(bursts))
+    noise = base * due
+    for slots, variance in found.items():
+        noise = noise + variance * np.sum(in_blocks(expected, slots) ** 2, axis=1)
+    whole = (due > 0) & (due >= MOSTLY_OBSERVED * rates.rates.sum(axis=1)[calendar.weekdays])
+    freedom = int(whole.sum()) - sum(bool(rates.types.levels[g[0]]) for g in rates.types.volumes)
+    if whole.sum() < FEWEST_DAYS or freedom < 1:
+        return Variability(found, 0.0, None, (), (), (), int(whole.sum()))
+    statistic = float(np.sum((totals - due)[whole] ** 2 / noise[whole]))
+    # Small counts spread a chi-square statistic wider than its table says.
+    scale = 1 + float(np.mean(noise[whole] / due[whole] ** 2)) / 2
+    p_value = float(special.chdtrc(freedom / scale, statistic / scale))
+    errors = noise / np.maximum(due, 1e-150) ** 2
+    by_weekday = {}
+    for group in rates.types.shapes:
+        days = whole & np.isin(calendar.weekdays, group)
+        days = days if days.sum() >= FEWEST_DAYS_FOR_OWN else whole
+        by_weekday |= dict.fromkeys(group, _factors(ratios[days], errors[days], due[days]))
+    observed, gamma = zip(*(by_weekday[weekday] for weekday in range(7)), strict=True)
+    busyness = _factors(ratios[whole], errors[whole], due[whole])[1].variance()
+    abnormal = _abnormal(totals, due, errors, whole)
+    return Variability(found, busyness, p_value, observed, gamma, abnormal, int(whole.sum()))
+
+
+def _bursts(counts: Floats, expected: Floats, base: float, insist: bool) -> dict[int, float]:
+    found: dict[int, float] = {}
+    for slots, outer in zip(BURST_SLOTS, (*BURST_SLOTS[1:], SLOTS), strict=True):
+        n, m = (in_blocks(grid, slots).reshape(-1, outer // slots) for grid in (counts, expected))
+        finer = np.zeros(m.shape)
+        for width, variance in found.items():
+            finer += variance * in_blocks(in_blocks(expected, width) ** 2, slots // width).reshape(m.shape)
+        used = m.sum(axis=1) > 0
+        n, m, finer = n[used], m[used], finer[used]
+        shares, arrived = m / m.sum(axis=1, keepdims=True), n.sum(axis=1, keepdims=True)
+        usual = _uneven(base * arrived * shares + finer, shares)
+        surplus = np.sum((n - arrived * shares) ** 2, axis=1) - usual
+        # A few huge bursts swell the observed error, so it is capped at twice what theory gives.
+        parts = np.maximum(1 / np.sum(shares**2, axis=1) - 1, 1)
+        by_theory = math.sqrt(np.sum(2 * usual**2 / parts + max(base - 1, 0) * base * usual))
+        error = min(math.sqrt(np.sum((surplus - surplus.mean()) ** 2)), 2 * by_theory)
+        evident = surplus.sum() > EVIDENT_ERRORS * error
+        if len(surplus) >= 10 and surplus.sum() > MATERIAL_SHARE * usual.sum() > 0 and (evident or insist):
+            found[slots] = float(surplus.sum() / _uneven(m**2, shares).sum())
+    # The factors multiply, so each finer one was measured through all the coarser ones.
+    through = 1.0
+    for slots in sorted(found, reverse=True):
+        found[slots] /= through
+        through *= 1 + found[slots]
+    return found
+
+
+def _uneven(variances: Floats, shares: Floats) -> Floats:
+    """The expected squared departure of a block's parts from their shares of its total."""
+    total = variances.sum(axis=1, keepdims=True)
+    return np.asarray(np.sum(variances * (1 - 2 * shares) + shares**2 * total, axis=1))
+
+
+def _factors(ratios: Floats, errors: Floats, due: Floats) -> tuple[Distribution, Distribution]:
+    deviations = ratios / ratios.mean() - 1
+    variance = max(0.0, float(np.average(deviations**2 - errors, weights=due**2)))
+    if variance < 1e-8:
+        return Constant(1.0), Constant(1.0)
+    shrunk = np.maximum(1 + deviations * math.sqrt(min(variance / np.mean(deviations**2), 1)), 0)
+    observed = tables.empirical(Sample(np.sort(shrunk / shrunk.mean())))
+    return observed, gamma_factor(variance)
+
+
+def _abnormal(
+    totals: Floats, due: Floats, errors: Floats, whole: Mask
+) -> tuple[AbnormalDay, ...]:
+    days = np.flatnonzero(whole)
+    roots = np.sqrt(totals[days] / due[days])  # steadies the variance of small counts
+    centre = float(np.median(roots))
+    spread = np.maximum(1.4826 * np.median(np.abs(roots - centre)), np.sqrt(errors[days]) / 2)
+    odd = (np.abs(roots - centre) > ABNORMAL_ERRORS * spread) & (np.abs(roots**2 - centre**2) > ABNORMAL_CHANGE)
+    return tuple(AbnormalDay(int(d), int(totals[d]), float(due[d] * centre**2)) for d in days[odd])

@@ -1,0 +1,110 @@
+"""The normal correlations behind ARTA and NORTA that reproduce those seen in the data."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import special
+
+from modeling.series import autocorrelation, normal_scores, variance_inflation
+from nightfit.arrays import Floats
+from nightfit.dependence import Autoregression
+from nightfit.distributions import Distribution
+
+MOST_EXAMINED = 200_000
+MOST_LAGS = 40
+LEVEL = 0.001
+MATERIAL_CORRELATION = 0.05
+MATERIAL_INFLATION = 1.3
+STRONGEST = 0.999
+HERMITE_TERMS = 30
+_SCORES = np.linspace(-6, 6, 2401)
+_BASES = np.linspace(-1, 1, 401)
+
+
+def _hermite(curve: Callable[[Floats], Floats]) -> Floats:
+    """Coefficients of a function of a standard normal, scaled so that its variance is 1."""
+    weights = np.exp(-(_SCORES**2) / 2)
+    weights /= weights.sum()
+    values = curve(special.ndtr(_SCORES))
+    values = values - weights @ values
+    values = values / math.sqrt(max(float(weights @ values**2), 1e-300))
+    before, term, coefficients = np.ones(len(_SCORES)), _SCORES, []
+    for order in range(1, HERMITE_TERMS + 1):
+        coefficients.append(weights @ (values * term))
+        before, term = term, (_SCORES * term - math.sqrt(order) * before) / math.sqrt(order + 1)
+    return np.array(coefficients)
+
+
+def _resulting(first: Floats, second: Floats) -> Floats:
+    """The correlation of two transformed normals, for each correlation in `_BASES` (Mehler)."""
+    resulting = np.polynomial.polynomial.polyval(_BASES, np.concatenate([[0], first * second]))
+    return np.asarray(np.maximum.accumulate(resulting))
+
+
+def _of_scores(scores: Floats) -> Floats:
+    ascending = np.sort(scores)
+    return _hermite(lambda p: ascending[np.minimum(p * len(ascending), len(ascending) - 1).astype(int)])
+
+
+def fit_serial(in_order: Floats, insist: bool = False) -> Autoregression | None:
+    """The autoregression behind the values' serial correlation, if it is evident and matters."""
+    scores = normal_scores(in_order[-MOST_EXAMINED:])
+    size, steps = len(scores), np.diff(scores)
+    if size < 30 or np.all(steps >= 0) or np.all(steps <= 0):  # sorted values have lost their order
+        return None
+    seen = autocorrelation(scores, min(MOST_LAGS, size // 10))
+    first = seen[:10]
+    evident = min(special.chdtrc(len(each), size * each @ each) for each in (first, seen[:1])) < LEVEL / 2
+    material = np.abs(first).max() >= MATERIAL_CORRELATION or variance_inflation(seen, size) >= MATERIAL_INFLATION
+    if not (insist or (evident and material)):
+        return None
+    # Ties weaken the correlation of the scores, so the base process needs more than is seen.
+    terms = _of_scores(scores)
+    base = np.clip(np.interp(seen, _resulting(terms, terms), _BASES), -STRONGEST, STRONGEST)
+    return Autoregression(tuple(base[: _order(base, size)].tolist()))
+
+
+def _order(correlations: Floats, size: int) -> int:
+    """By Hannan and Quinn's criterion, along Durbin's recursion while it stays stationary."""
+    coefficients, variance, scores = np.empty(0), 1.0, []
+    for lag, correlation in enumerate(correlations):
+        partial = (correlation - coefficients @ correlations[:lag][::-1]) / variance
+        if abs(partial) > STRONGEST:
+            break
+        coefficients = np.append(coefficients - partial * coefficients[::-1], partial)
+        variance *= 1 - partial**2
+        scores.append(size * math.log(variance) + 2 * (lag + 1) * math.log(math.log(size)))
+    return int(np.argmin(scores)) + 1
+
+
+def fit_joint(columns: Floats, marginals: Sequence[Distribution]) -> Floats:
+    """The normal correlation matrix. `columns` has one column for each marginal.
+
+    Normal scores estimate it best; where that would clearly miss the data's own (Pearson)
+    correlation, the data's is matched instead.
+    """
+    columns = columns[-MOST_EXAMINED:]
+    scores = [normal_scores(column) for column in columns.T]
+    by_scores, by_values = list(map(_of_scores, scores)), [_hermite(m.quantile) for m in marginals]
+    matrix = np.eye(len(marginals))
+    for i, j in zip(*np.triu_indices(len(marginals), 1), strict=True):
+        if np.ptp(scores[i]) and np.ptp(scores[j]):
+            seen = np.corrcoef(scores[i], scores[j])[0, 1]
+            base = np.interp(seen, _resulting(by_scores[i], by_scores[j]), _BASES)
+            pearson, error = _pearson(columns[:, i], columns[:, j])
+            reachable = _resulting(by_values[i], by_values[j])
+            if abs(np.interp(base, _BASES, reachable) - pearson) > 2.5 * error:
+                base = np.interp(pearson, reachable, _BASES)
+            matrix[i, j] = matrix[j, i] = base
+    eigenvalues, axes = np.linalg.eigh(matrix)
+    if eigenvalues.min() < 1 - STRONGEST:  # pairs matched one by one need not fit together
+        matrix = axes * np.maximum(eigenvalues, 1 - STRONGEST) @ axes.T
+        matrix /= np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+    return matrix
+
+
+def _pearson(x: Floats, y: Floats) -> tuple[float, float]:
+    x, y = (x - x.mean()) / x.std(), (y - y.mean()) / y.std()
+    correlation = float(np.mean(x * y))
+    return correlation, float(np.std(x * y - correlation * (x**2 + y**2) / 2)) / math.sqrt(len(x))

@@ -1,0 +1,1 @@
+"""Arrival processes, and how a simulation draws from them."""

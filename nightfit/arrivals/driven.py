@@ -1,0 +1,129 @@
+"""Arrivals driven by a rate: a Poisson process, and each way in which real ones depart from it.
+
+Times come from inverting the cumulative rate, so a closed hour never gets an arrival.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nightfit.arrays import Floats, Json, Numeric
+from nightfit.arrivals.process import Process
+from nightfit.arrivals.rates import RateTable
+from nightfit.distributions import Distribution, Exponential, from_json
+from nightfit.streams import Seed, Stream
+
+_LEVELS = (np.arange(4096) + 0.5) / 4096
+
+
+@dataclass(frozen=True)
+class Burst:
+    """Each block of this width multiplies the rate by its own draw of `factor`, of mean 1."""
+
+    width: float
+    factor: Distribution
+
+
+@dataclass(frozen=True)
+class RateProcess(Process):
+    table: RateTable
+    day: float
+    day_factors: tuple[Distribution, ...] = ()  # of mean 1; one for each weekday from Monday
+    bursts: tuple[Burst, ...] = ()
+    batch: Distribution | None = None  # how many come at once; the table counts each of them
+    gaps: Distribution | None = None  # in expected arrivals, so of mean 1; else exponential
+
+    @property
+    def rates(self) -> RateTable:
+        return self.table
+
+    @property
+    def cycle(self) -> str:
+        if len(self.table.rates) == 1:
+            return "none"
+        return "day" if math.isclose(self.table.period, self.day) else "week"
+
+    def expected(self, start: Numeric, end: Numeric) -> Numeric:
+        return self.table.cumulative(end) - self.table.cumulative(start)
+
+    def scaled(self, factor: float) -> "RateProcess":
+        return replace(self, table=self.table.scaled(factor))
+
+    def times(self, start: float, end: float, seed: Seed) -> Floats:
+        edges, rates = self._realised_rates(start, end, seed)
+        if self.batch:
+            rates = rates / self.batch.mean()
+        totals = np.concatenate([[0.0], np.cumsum(rates * np.diff(edges))])
+        marks = self._marks(float(totals[-1]), seed)
+        piece = np.searchsorted(totals, marks, side="right") - 1
+        times = edges[piece] + (marks - totals[piece]) / rates[piece]
+        times = np.minimum(times, np.nextafter(edges[piece + 1], -np.inf))
+        if self.batch:
+            sizes = self.batch.quantile(Stream(seed.child("batch")).uniforms(len(times)))
+            times = np.repeat(times, sizes.astype(np.int64))
+        return np.asarray(times)
+
+    def _realised_rates(self, start: float, end: float, seed: Seed) -> tuple[Floats, Floats]:
+        layers = [(burst.width, (burst.factor,)) for burst in self.bursts]
+        layers += [(self.day, self.day_factors)] if self.day_factors else []
+        blocks = [np.arange(math.floor(start / w), math.floor(end / w) + 1) for w, _ in layers]
+        cuts = [each * width for each, (width, _) in zip(blocks, layers, strict=True)]
+        own = self.table.edges_between(start, end) if len(self.table.rates) > 1 else []
+        edges = np.unique(np.clip(np.concatenate([[start, end], own, *cuts]), start, end))
+        middles = (edges[1:] + edges[:-1]) / 2
+        rates = self.table.at(middles)
+        for numbers, (width, factors) in zip(blocks, layers, strict=True):
+            draws = Stream(seed.child("factor", f"{self.day / width:.0f}")).uniforms(len(numbers))
+            for index, factor in enumerate(factors):
+                mine = numbers % len(factors) == index
+                draws[mine] = factor.quantile(draws[mine])
+            rates = rates * draws[np.floor(middles / width).astype(np.int64) - numbers[0]]
+        return edges, rates
+
+    def _marks(self, total: float, seed: Seed) -> Floats:
+        """A stationary process of unit rate, up to `total`."""
+        stream, gaps = Stream(seed.child("gaps")), self.gaps or Exponential(1.0)
+        drawn = [self._first_gap(stream)]
+        reached = float(drawn[0][0])
+        while reached < total:
+            wanted = int(total - reached + 4 * math.sqrt(total - reached)) + 16
+            drawn.append(gaps.quantile(stream.uniforms(wanted)))
+            reached += float(drawn[-1].sum())
+        marks = np.cumsum(np.concatenate(drawn))
+        return marks[: np.searchsorted(marks, total)]
+
+    def _first_gap(self, stream: Stream) -> Floats:
+        if self.gaps is None:
+            return np.asarray(Exponential(1.0).quantile(stream.uniforms(1)))
+        # The start falls at a uniform point of a gap, and more likely in a long one.
+        pick, point = stream.uniforms(2)
+        lengths = self.gaps.quantile(_LEVELS)
+        return np.array([point * np.interp(pick, np.cumsum(lengths) / lengths.sum(), lengths)])
+
+    def to_json(self) -> Json:
+        model: Json = {
+            "family": "renewal" if self.gaps else "nhpp",
+            "cycle": self.cycle,
+            "rates": self.table.to_json(),
+        }
+        if self.day_factors:
+            model["day_factors"] = [factor.to_json() for factor in self.day_factors]
+        if self.bursts:
+            model["bursts"] = [{"width": b.width, "factor": b.factor.to_json()} for b in self.bursts]
+        if self.batch:
+            model["batch_size"] = self.batch.to_json()
+        if self.gaps:
+            model["relative_gap"] = self.gaps.to_json()
+        return model
+
+    @classmethod
+    def from_json(cls, model: Json, day: float) -> "RateProcess":
+        return cls(
+            RateTable.from_json(model["rates"]),
+            day,
+            tuple(map(from_json, model.get("day_factors", ()))),
+            tuple(Burst(each["width"], from_json(each["factor"])) for each in model.get("bursts", ())),
+            from_json(model["batch_size"]) if "batch_size" in model else None,
+            from_json(model["relative_gap"]) if "relative_gap" in model else None,
+        )

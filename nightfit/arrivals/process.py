@@ -1,0 +1,30 @@
+"""What every arrival process can do. Times count from a Monday at 00:00."""
+
+from abc import ABC, abstractmethod
+
+from nightfit.arrays import Floats, Json, Numeric
+from nightfit.arrivals.rates import RateTable
+from nightfit.streams import Seed
+
+
+class Process(ABC):
+    day: float  # the length of one, in the unit of time
+
+    @property
+    @abstractmethod
+    def rates(self) -> RateTable:
+        """The mean rate of arrivals through the cycle."""
+
+    @abstractmethod
+    def times(self, start: float, end: float, seed: Seed) -> Floats:
+        """One sorted realisation from `start` up to `end`."""
+
+    @abstractmethod
+    def expected(self, start: Numeric, end: Numeric) -> Numeric: ...
+
+    @abstractmethod
+    def scaled(self, factor: float) -> "Process":
+        """The same pattern with `factor` times as many arrivals."""
+
+    @abstractmethod
+    def to_json(self) -> Json: ...

@@ -1,0 +1,42 @@
+"""Quantities drawn together, each with its own distribution, through correlated normals (NORTA)."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from nightfit.arrays import Json, Numeric
+from nightfit.dependence import uniforms_from_scores
+from nightfit.distributions import from_json
+from nightfit.grouped import Input
+from nightfit.sampler import draw_shape
+from nightfit.streams import Seed, Stream, transform
+
+
+class Joint(Input):
+    def __init__(self, model: Json, seed: Seed, name: str = "") -> None:
+        super().__init__(name, ())
+        self.parameters = model
+        self.marginals = dict(zip(model["names"], map(from_json, model["marginals"]), strict=True))
+        self._factor = np.linalg.cholesky(np.array(model["normal_correlation"]))
+        self._stream = Stream(seed)
+
+    def sample(self, size: int | None = None, *, at: Numeric = None) -> dict[str, Any]:
+        """Each quantity by name: one value, or an array of `size`."""
+        shape = draw_shape(size, at)
+        shocks = special.ndtri(self._stream.uniforms(int(np.prod(shape)) * len(self.marginals)))
+        uniforms = uniforms_from_scores(shocks.reshape(*shape, len(self.marginals)) @ self._factor.T)
+        draws = {
+            name: transform(marginal, uniforms[..., index])
+            for index, (name, marginal) in enumerate(self.marginals.items())
+        }
+        return draws if shape else {name: value.item() for name, value in draws.items()}
+
+    def mean(self) -> dict[str, float]:
+        return {name: marginal.mean() for name, marginal in self.marginals.items()}
+
+    def _member(self, index: int, stream_name: str) -> Self:
+        raise AssertionError("a joint input has no groups")
+
+    def __repr__(self) -> str:
+        return f"<{self.name}: {', '.join(self.marginals)} together>"

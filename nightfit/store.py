@@ -1,0 +1,135 @@
+"""Reads a store, on disk or at a URL, and checks what it reads. Needs only the standard library."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from nightfit.errors import DamagedError, StoreError
+
+FORMAT = 1
+LATEST, PARAMETERS, MANIFEST = "latest.json", "parameters.json", "manifest.json"
+HTTP_TIMEOUT_SECONDS = 60
+_REMEDY = "Run `nightfit verify`; the next `nightfit run` publishes a sound release."
+
+
+def release_folder(version: int) -> str:
+    return f"releases/{version:06d}"
+
+
+def without_secrets(url: str) -> str:
+    """A URL as it may be shown: with no user, password or query."""
+    if "://" not in url:
+        return url
+    return re.sub(r"\?[^/]*=.*", "", re.sub(r"://[^/]*@", "://", url))
+
+
+class StoreReader:
+    def __init__(
+        self, location: str | os.PathLike[str], options: Mapping[str, Any] | None = None
+    ) -> None:
+        self.location = os.fspath(location)
+        self.name = without_secrets(self.location)
+        self._options = dict(options or {})
+
+    def read(self, path: str) -> bytes | None:
+        """The file's content, or None if it does not exist."""
+        try:
+            if "://" not in self.location:
+                return (Path(self.location) / path).read_bytes()
+            if self.location.startswith(("http://", "https://")):
+                return self._over_http(path)
+            filesystem, root = self.filesystem()
+            return bytes(filesystem.cat_file(f"{root}/{path}"))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except StoreError:
+            raise
+        except Exception as error:  # each remote file system has errors of its own
+            reason = str(error).replace(self.location, self.name)
+            raise StoreError(f"{self.name}: {path} cannot be read ({reason}).") from None
+
+    def filesystem(self) -> tuple[Any, str]:
+        try:
+            import fsspec
+
+            options = {"use_listings_cache": False, **self._options}
+            filesystem, root = fsspec.core.url_to_fs(self.location, **options)
+        except (ImportError, ValueError) as error:
+            raise StoreError(
+                f"{self.name} needs fsspec and its driver, such as s3fs for S3 ({error})."
+            ) from None
+        return filesystem, root.rstrip("/")
+
+    def _over_http(self, path: str) -> bytes | None:
+        from urllib import error, request
+
+        base, mark, query = self.location.partition("?")
+        headers = {"Cache-Control": "no-cache"}
+        asked = request.Request(f"{base.rstrip('/')}/{path}{mark}{query}", headers=headers)
+        for name, value in self._options.get("headers", {}).items():
+            asked.add_unredirected_header(name, value)
+        try:
+            with request.urlopen(asked, timeout=HTTP_TIMEOUT_SECONDS) as response:
+                return bytes(response.read())
+        except error.HTTPError as refusal:
+            if refusal.code == 404:
+                return None
+            raise
+
+    def latest_version(self) -> int | None:
+        content = self.read(LATEST)
+        if content is None:
+            return None
+        version = self._parse(LATEST, content).get("version")
+        if not isinstance(version, int):
+            raise DamagedError(f"{self.name}: {LATEST} names no version. {_REMEDY}")
+        return version
+
+    def manifest(self, version: int) -> dict[str, Any]:
+        path = f"{release_folder(version)}/{MANIFEST}"
+        if (content := self.read(path)) is None:
+            raise DamagedError(
+                f"{self.name} has no release {version}. `nightfit history` lists those it has."
+            )
+        manifest = self._parse(path, content)
+        if not isinstance(manifest.get("files"), dict):
+            raise DamagedError(f"{self.name}: {path} lists no files. {_REMEDY}")
+        return manifest
+
+    def checked(self, version: int, name: str, manifest: Mapping[str, Any] | None = None) -> bytes:
+        """A file of a release, provided that it is still as it was published."""
+        hashes = (manifest or self.manifest(version))["files"]
+        path = f"{release_folder(version)}/{name}"
+        if (content := self.read(path)) is None:
+            raise DamagedError(f"{self.name}: {path} is missing. {_REMEDY}")
+        if hashlib.sha256(content).hexdigest() != hashes.get(name):
+            self._refuse_newer(path, content)
+            raise DamagedError(f"{self.name}: {path} does not match its hash. {_REMEDY}")
+        return content
+
+    def document(self, version: int, name: str = PARAMETERS) -> dict[str, Any]:
+        return self._parse(f"{release_folder(version)}/{name}", self.checked(version, name))
+
+    def _parse(self, path: str, content: bytes) -> dict[str, Any]:
+        document = self._refuse_newer(path, content)
+        if document is None:
+            raise DamagedError(f"{self.name}: {path} is damaged. {_REMEDY}")
+        return document
+
+    def _refuse_newer(self, path: str, content: bytes) -> dict[str, Any] | None:
+        try:
+            document = json.loads(content)
+        except (ValueError, RecursionError):
+            return None
+        if not isinstance(document, dict) or not isinstance(document.get("format"), int):
+            return None
+        if document["format"] > FORMAT:
+            raise StoreError(
+                f"{self.name}: {path} is in format {document['format']}, which is newer than "
+                f"format {FORMAT}, the newest that this nightfit knows. Upgrade nightfit."
+            )
+        return document

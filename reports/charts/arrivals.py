@@ -1,0 +1,69 @@
+"""Charts of an arrival process against its log."""
+
+import numpy as np
+
+from modeling.arrivals.calendar import SLOTS, SLOTS_AN_HOUR, Calendar, in_blocks
+from modeling.arrivals.fit import ArrivalFit
+from modeling.arrivals.leemis import cumulative_estimate
+from nightfit.arrays import Floats
+from nightfit.units import DAY_SECONDS, WEEKDAYS
+from reports.charts.chart import Axis, Chart, mark
+from reports.charts.series import date_axis, week_axis
+
+
+def weekly_rate(calendar: Calendar, fit: ArrivalFit, published: Floats, previous: Floats | None) -> Chart:
+    """`published` and `previous` are arrivals per slot, of shape (7, slots)."""
+    edges = np.linspace(0, 168, 7 * SLOTS + 1)
+    low, high = (SLOTS_AN_HOUR * each.ravel() for each in fit.band(calendar))
+    counts, exposure = (
+        in_blocks(np.array([grid[calendar.weekdays == day].sum(axis=0) for day in range(7)]), SLOTS_AN_HOUR).ravel()
+        for grid in (calendar.counts, calendar.exposure)
+    )
+    seen = np.flatnonzero(exposure > 0)
+    marks = [mark("band", "model", edges, high, "95% band", base=low)]
+    if previous is not None:
+        marks.append(mark("steps", "previous", edges, SLOTS_AN_HOUR * previous.ravel(), "last release"))
+    marks += [
+        mark("steps", "model", edges, SLOTS_AN_HOUR * published.ravel(), "model"),
+        mark("points", "data", seen + 0.5, SLOTS_AN_HOUR * counts[seen] / exposure[seen], "observed, by hour"),
+    ]
+    return Chart("Rate through the week", week_axis(), Axis("arrivals an hour", 0), marks, size="wide")
+
+
+def daily_counts(calendar: Calendar, fit: ArrivalFit, first_day: int | None) -> Chart:
+    """`first_day` is None for a log with no dates."""
+    totals, due = calendar.counts.sum(axis=1), fit.rates.expected(calendar).sum(axis=1)
+    edges = (first_day or 1) + np.arange(len(totals) + 1)
+    marks = [mark("bars", "data", edges, totals, "arrivals"), mark("steps", "model", edges, due, "expected")]
+    if odd := [day.day for day in fit.variability.abnormal]:
+        marks.append(mark("crosses", "alarm", edges[odd] + 0.5, totals[odd], "abnormal"))
+    across = Axis("day") if first_day is None else date_axis(float(edges[0]), float(edges[-1]))
+    return Chart("Arrivals each day", across, Axis("", 0), marks)
+
+
+def cumulative(calendar: Calendar, fit: ArrivalFit) -> list[Chart]:
+    """Leemis's estimate for the commonest kind of day, if any such day was watched in full."""
+    kind = max(fit.rates.types.volumes, key=lambda days: fit.rates.rates[list(days)].sum())
+    days = np.isin(calendar.weekdays, kind) & np.all(calendar.exposure == 1, axis=1)
+    if not days.any():
+        return []
+    every = max(1, len(calendar.times) // 100_000)
+    times = calendar.times[::every]
+    hours = times[days[(times // DAY_SECONDS).astype(np.int64)]] % DAY_SECONDS / 3600
+    at = np.linspace(0, 24, 97)
+    estimate = cumulative_estimate(hours, int(days.sum()), 24, at)
+    expected, margin = estimate.expected * every, estimate.margin * every**0.5
+    modelled = np.concatenate([[0], np.cumsum(in_blocks(fit.rates.rates[kind[0]], SLOTS // 96))])
+    marks = [
+        mark("band", "guide", at, (expected + margin)[1:], "95% band", base=(expected - margin)[:-1]),
+        mark("line", "data", at, expected, "Leemis's estimate"),
+        mark("line", "model", at, modelled, "model"),
+    ]
+    across = Axis("hour of the day", 0, 24, [(hour, str(hour)) for hour in range(0, 25, 6)])
+    caption = f"For {', '.join(WEEKDAYS[day] for day in kind)}."
+    return [Chart("Cumulative arrivals", across, Axis("", 0), marks, caption)]
+
+
+def mix(name: str, shares: Floats) -> Chart:
+    marks = [mark("steps", "model", np.linspace(0, 168, len(shares) + 1), shares)]
+    return Chart(f"Share of {name}", week_axis(), Axis("", 0, percent=True), marks)

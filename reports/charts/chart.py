@@ -1,0 +1,46 @@
+"""A chart is a few marks on two axes.
+
+They are drawn by a Jinja macro. A plotting library takes about 170 ms a chart, and a report on
+200 populations has over a thousand of them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nightfit.arrays import Floats, Numeric
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str = ""
+    low: float | None = None  # None follows the marks
+    high: float | None = None
+    ticks: Sequence[tuple[float, str]] = ()
+    percent: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    shape: str  # line, steps, bars, band, points, crosses, or rows for horizontal bars
+    role: str  # data, model, previous, guide or alarm: each has its own colour and dashes
+    x: Floats  # steps, bars and bands take the edges, so one more than y
+    y: Floats
+    base: Floats
+    label: str = ""
+
+
+def mark(shape: str, role: str, x: Numeric, y: Numeric, label: str = "", base: Numeric = 0.0) -> Mark:
+    heights = np.asarray(y, float)
+    return Mark(shape, role, np.asarray(x, float), heights, np.zeros(heights.shape) + base, label)
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x: Axis
+    y: Axis
+    marks: Sequence[Mark]
+    caption: str = ""
+    size: str = "normal"  # or wide, or spark

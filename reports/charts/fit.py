@@ -1,0 +1,132 @@
+"""Charts that set a fitted distribution against its data."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from modeling.fitting.kaplan_meier import KaplanMeier
+from modeling.fitting.sample import Sample
+from nightfit.arrays import Floats, Numeric
+from nightfit.distributions import Distribution
+from reports.charts.chart import Axis, Chart, mark
+
+FEWEST_BINS, MOST_BINS = 6, 60
+SHOWN = 0.99  # histograms stop here; the Q-Q plot shows the rest of the tail
+LEVELS = (np.arange(100) + 0.5) / 100
+
+
+@dataclass(frozen=True, eq=False)
+class FitCharts:
+    sample: Sample
+    model: Distribution
+    unit: str
+    previous: Distribution | None = None
+
+    def brief(self) -> list[Chart]:
+        return [self.density(), self.functions(), self.quantiles()]
+
+    def further(self) -> list[Chart]:
+        return [self.frequencies(), self.differences(), self.probabilities()]
+
+    @cached_property
+    def _curve(self) -> KaplanMeier | None:
+        return KaplanMeier.of(self.sample) if len(self.sample.censored) else None
+
+    def _seen_cdf(self, x: Numeric) -> Floats:
+        if self._curve:
+            through = np.concatenate([[0], 1 - self._curve.survival])
+            return np.asarray(through[np.searchsorted(self._curve.times, x, side="right")])
+        return np.asarray(np.searchsorted(self.sample.values, x, side="right") / self.sample.size)
+
+    def _seen_quantiles(self, levels: Floats) -> tuple[Floats, Floats]:
+        """The levels that the data reach, and their quantiles."""
+        if self._curve:
+            levels = levels[levels <= 1 - self._curve.survival[-1]]
+            return levels, self._curve.times[np.searchsorted(1 - self._curve.survival, levels)]
+        return levels, self.sample.values[(levels * self.sample.size).astype(np.int64)]
+
+    def _modelled_cdf(self, x: Numeric) -> Floats:
+        return np.asarray(self.sample.rounding.recorded(self.model.cdf, x))
+
+    @cached_property
+    def _edges(self) -> Floats:
+        """Freedman and Diaconis's width, in whole rounding steps so that no bin gets more."""
+        sample, step = self.sample, self.sample.rounding.step
+        low = sample.quantile(1 - SHOWN) if sample.values[0] < 0 and sample.size > 200 else sample.quantile(0)
+        high = sample.quantile(SHOWN if sample.size > 200 else 1)
+        span = (high - low) or step or abs(low) or 1.0
+        width = 2 * (sample.quantile(0.75) - sample.quantile(0.25)) / len(sample.values) ** (1 / 3)
+        width = min(max(width, span / MOST_BINS), span / FEWEST_BINS)
+        if step:
+            width, low = step * max(1, round(width / step)), sample.rounding.edge_below(low, sample.values[0])
+        else:
+            low -= 1e-9 * span
+        return np.asarray(low + width * np.arange(math.ceil((high - low) / width + 1e-6) + 1))
+
+    @cached_property
+    def _grid(self) -> Floats:
+        """Points at which the data's and the model's distribution functions are comparable."""
+        x = np.unique(self._seen_quantiles(np.linspace(0.001, SHOWN, 150))[1])
+        return x + self.sample.rounding.step / 2
+
+    @property
+    def _axis(self) -> Axis:
+        return Axis(self.unit, float(self._edges[0]), float(self._edges[-1]))
+
+    def density(self) -> Chart:
+        edges = self._edges
+        width = edges[1] - edges[0]
+        marks = [mark("bars", "data", edges, np.diff(self._seen_cdf(edges)) / width, "data")]
+        centres = (edges[1:] + edges[:-1]) / 2
+        x = centres if self.model.discrete else np.linspace(centres[0], centres[-1], 120)
+        for model, role, label in (self.previous, "previous", "last release"), (self.model, "model", "model"):
+            if model is not None:
+                # Averaged over a bin's width, as the bars are, so that point masses show too.
+                heights = (model.cdf(x + width / 2) - model.cdf(x - width / 2)) / width
+                marks.append(mark("line", role, x, heights, label))
+        caption = "Censored records are spread by Kaplan-Meier." if self._curve else ""
+        return Chart("Density over histogram", self._axis, Axis("density", 0), marks, caption)
+
+    def frequencies(self) -> Chart:
+        edges = self._edges[:: math.ceil(len(self._edges) / 20)]
+        seen, modelled = np.diff(self._seen_cdf(edges)), np.diff(self._modelled_cdf(edges))
+        marks = [mark("bars", "data", edges, seen, "data"), mark("steps", "model", edges, modelled, "model")]
+        return Chart("Frequency comparison", self._axis, Axis("share", 0, percent=True), marks)
+
+    def functions(self) -> Chart:
+        x = self._grid
+        marks = [mark("line", "data", x, self._seen_cdf(x), "data"), mark("line", "model", x, self._modelled_cdf(x), "model")]
+        if self.previous is not None:
+            marks.append(mark("line", "previous", x, self.previous.cdf(x), "last release"))
+        return Chart("Distribution functions", self._axis, Axis("at or below", 0, 1, percent=True), marks)
+
+    def differences(self) -> Chart:
+        gaps = self._modelled_cdf(self._grid) - self._seen_cdf(self._grid)
+        band = 1.36 / math.sqrt(len(self.sample.values))
+        reach = 1.1 * max(band, float(np.abs(gaps).max(initial=0)))
+        marks = [
+            mark("band", "guide", self._edges[[0, -1]], [band], "sampling noise", base=-band),
+            mark("line", "model", self._grid, gaps, "model less data"),
+        ]
+        return Chart("Their difference", self._axis, Axis("", -reach, reach, percent=True), marks)
+
+    def probabilities(self) -> Chart:
+        marks = [
+            mark("line", "guide", [0, 1], [0, 1]),
+            mark("points", "model", self._seen_cdf(self._grid[::2]), self._modelled_cdf(self._grid[::2])),
+        ]
+        axes = (Axis(label, 0, 1, percent=True) for label in ("data", "model"))
+        return Chart("P-P plot", next(axes), next(axes), marks, "Shows errors in the middle.")
+
+    def quantiles(self) -> Chart:
+        size = self.sample.size
+        levels = (np.arange(size) + 0.5) / size
+        if size > len(LEVELS):
+            levels = np.concatenate([LEVELS[:-1], 1 - np.geomspace(0.01, max(0.5 / size, 0.001), 12)])
+        levels, seen = self._seen_quantiles(levels)
+        ends = seen[[0, -1]] if len(seen) else [0, 1]
+        marks = [mark("line", "guide", ends, ends), mark("points", "model", seen, self.model.quantile(levels))]
+        labels = (f"{side}, {self.unit}" if self.unit else side for side in ("data", "model"))
+        return Chart("Q-Q plot", Axis(next(labels)), Axis(next(labels)), marks, "Shows errors in the tail.")

@@ -1,0 +1,111 @@
+"""Turns a chart into SVG paths and tick positions."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nightfit.arrays import Floats
+from reports.charts.chart import Axis, Chart, Mark
+
+# Width, height, and the margins at the left, top, right and bottom.
+_FRAMES = {
+    "normal": (360, 230, 50, 8, 14, 38),
+    "wide": (900, 250, 54, 8, 14, 38),
+    "spark": (110, 28, 2, 4, 4, 4),
+}
+ROW_LABEL_MARGIN = 120
+MOST_TICKS = 6
+
+
+@dataclass(frozen=True)
+class Drawing:
+    width: int
+    height: int
+    box: tuple[int, int, int, int]  # left, top, right, bottom
+    x_ticks: list[tuple[float, str]]
+    y_ticks: list[tuple[float, str]]
+    paths: list[tuple[Mark, str]]
+
+
+@dataclass(frozen=True)
+class _Scale:
+    low: float
+    high: float
+    start: int
+    end: int
+
+    @classmethod
+    def of(cls, axis: Axis, values: list[Floats], start: int, end: int) -> "_Scale":
+        every = np.concatenate([np.ravel(each) for each in values] or [[0.0]])
+        every = every[np.isfinite(every)] if np.isfinite(every).any() else np.zeros(1)
+        room = 0.04 * float(np.ptp(every)) or 0.1 * abs(float(every[0])) or 1.0
+        low = float(every.min()) - room if axis.low is None else axis.low
+        high = float(every.max()) + room if axis.high is None else axis.high
+        return cls(low, high if high > low else low + (abs(low) or 1), start, end)
+
+    def __call__(self, values: Floats) -> Floats:
+        share = np.clip((values - self.low) / (self.high - self.low), 0, 1)
+        return np.asarray(np.round(self.start + share * (self.end - self.start), 1))
+
+    def ticks(self, axis: Axis) -> list[tuple[float, str]]:
+        ticks = list(axis.ticks)
+        if not ticks:
+            rough = (self.high - self.low) / MOST_TICKS
+            power = 10.0 ** math.floor(math.log10(rough))
+            step = next(each * power for each in (1, 2, 5, 10) if each * power >= rough)
+            multiples = range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
+            ticks = [(n * step, _tick_text(n * step, step, axis.percent)) for n in multiples]
+        return [(float(self(np.array(value))), text) for value, text in ticks]
+
+
+def _tick_text(value: float, step: float, percent: bool) -> str:
+    if percent:
+        return _tick_text(100 * value, 100 * step, False) + "%"
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if value and step >= size and abs(value) < 1e13:
+            return f"{value / size:.0f}{suffix}"
+    if not 1e-5 <= step < 1e9:
+        return f"{value:.3g}"
+    return f"{value:,.{max(0, -math.floor(math.log10(step) + 1e-9))}f}"
+
+
+def lay_out(chart: Chart) -> Drawing:
+    width, height, left, top, right, bottom = _FRAMES[chart.size]
+    rows = [each for each in chart.marks if each.shape == "rows"]
+    left = ROW_LABEL_MARGIN if rows else left
+    box = left, top, width - right, height - bottom
+    across = [each.x for each in chart.marks]
+    up = [each.y for each in chart.marks] + [m.base for m in chart.marks if m.shape in ("bars", "band")]
+    x, y = _Scale.of(chart.x, across, box[0], box[2]), _Scale.of(chart.y, up, box[3], box[1])
+    paths = [(each, _path(each, x, y)) for each in chart.marks]
+    return Drawing(width, height, box, x.ticks(chart.x), y.ticks(chart.y), paths)
+
+
+def _path(mark: Mark, x_scale: _Scale, y_scale: _Scale) -> str:
+    x, y, base = x_scale(mark.x), y_scale(mark.y), y_scale(mark.base)
+    if mark.shape == "rows":
+        zero, half = float(x_scale(np.zeros(()))), min(9.0, 50 / len(y))
+        return "".join(f"M{zero:g} {b - half:g}H{a:g}v{2 * half:g}H{zero:g}z" for a, b in zip(x, y, strict=True))
+    if mark.shape == "bars":
+        bars = zip(x[:-1], x[1:], y, base, strict=True)
+        return "".join(f"M{a:g} {low:g}V{high:g}H{b:g}V{low:g}z" for a, b, high, low in bars if high != low)
+    if mark.shape in ("steps", "band"):
+        x, y, base = np.repeat(x, 2)[1:-1], np.repeat(y, 2), np.repeat(base, 2)
+        if mark.shape == "band":
+            return _line(np.concatenate([x, x[::-1]]), np.concatenate([y, base[::-1]])) + "z"
+    if mark.shape in ("line", "steps"):
+        return _line(x, y)
+    inside = (mark.x <= x_scale.high) & (mark.y <= y_scale.high) & (mark.x >= x_scale.low) & (mark.y >= y_scale.low)
+    figure = "m-4-4l8 8m0-8l-8 8" if mark.shape == "crosses" else "h0"
+    spots = dict.fromkeys(zip(x[inside].tolist(), y[inside].tolist(), strict=True))
+    return "".join(f"M{a:g} {b:g}{figure}" for a, b in spots)
+
+
+def _line(x: Floats, y: Floats) -> str:
+    known = np.isfinite(x) & np.isfinite(y)
+    x, y = x[known], y[known]
+    needed = np.ones(len(x), bool)
+    needed[1:-1] = (y[1:-1] != y[:-2]) | (y[1:-1] != y[2:])
+    points = zip(x[needed].tolist(), y[needed].tolist(), strict=True)
+    return "M" + " ".join(f"{a:g} {b:g}" for a, b in points) if len(x) else ""

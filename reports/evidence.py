@@ -1,0 +1,108 @@
+"""What a report shows about each input. Plain records, small enough to pass between processes."""
+
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from checks.gate import Verdict
+from checks.iid import IidEvidence
+from checks.replay.replay import Replay
+from modeling import FitResult
+from modeling.arrivals.poisson_tests import PoissonTest
+from modeling.fitting.adequacy import Comparison
+from modeling.fitting.bootstrap import GoodnessTest
+from modeling.fitting.summary import Summary
+from nightfit.distributions import Distribution
+from reports.charts.chart import Chart
+from reports.charts.fit import FitCharts
+
+PRECISION = 0.05
+
+
+@dataclass(frozen=True)
+class Ranked:
+    family: str
+    model: str
+    log_likelihood: float
+    aic: float
+    bic: float
+    tests: dict[str, GoodnessTest]  # empty for those too far down the ranking to be worth testing
+    shortfall: str | None
+    chosen: bool
+
+
+@dataclass(frozen=True)
+class FitEvidence:
+    model: str
+    reason: str
+    good_enough: bool
+    summary: Summary
+    mean_interval: tuple[float, float] | None
+    records_needed: int | None  # more of them, to pin the mean within PRECISION
+    intervals: dict[str, tuple[float, float]]
+    comparisons: tuple[Comparison, ...]
+    ranking: tuple[Ranked, ...]
+    failures: dict[str, str]
+    notes: tuple[str, ...]
+    charts: tuple[Chart, ...]
+    further_charts: tuple[Chart, ...]
+
+    @classmethod
+    def of(
+        cls, result: FitResult, unit: str, tested: int, previous: Distribution | None = None, brief: bool = False
+    ) -> "FitEvidence":
+        """`tested` is how many of the best candidates get their tests."""
+        chosen, charts = result.choice.candidate, FitCharts(result.sample, result.distribution, unit, previous)
+        ranking = tuple(
+            Ranked(c.family, str(c.distribution), c.log_likelihood, c.aic, c.bic, c.tests if rank < tested else {}, c.shortfall, c is chosen)
+            for rank, c in enumerate(result.candidates[: tested if brief else None])
+        )
+        varies = result.sample.distinct > 1
+        interval = result.mean_interval() if varies else None
+        known = interval is not None and 0 < abs(sum(interval)) < float("inf")
+        return cls(
+            model=str(result.distribution),
+            reason=result.reason,
+            good_enough=result.good_enough,
+            summary=result.summary,
+            mean_interval=interval,
+            records_needed=result.records_needed(PRECISION) if known else None,
+            intervals=chosen.intervals() if chosen and not brief else {},
+            comparisons=result.adequacy.comparisons,
+            ranking=ranking,
+            failures=result.failures,
+            notes=result.notes,
+            charts=tuple(charts.brief()) if varies else (),
+            further_charts=tuple(charts.further()) if varies and not brief else (),
+        )
+
+
+@dataclass(frozen=True)
+class Section:
+    """The evidence for one population, or for all of an input's records."""
+
+    title: str = ""
+    share: float = 1.0
+    findings: tuple[str, ...] = ()
+    fit: FitEvidence | None = None
+    iid: IidEvidence | None = None
+    modes: tuple[float, ...] = ()
+    poisson: tuple[PoissonTest, ...] = ()
+    shares: dict[str, float] = field(default_factory=dict)  # of categories
+    charts: tuple[Chart, ...] = ()
+    series_charts: tuple[Chart, ...] = ()
+
+
+@dataclass(frozen=True)
+class InputEvidence:
+    verdict: Verdict = field(default_factory=Verdict)
+    sections: tuple[Section, ...] = ()  # the whole first, then any groups
+    flagged: pa.Table | None = None
+
+
+@dataclass(frozen=True)
+class ReplayEvidence:
+    arrivals: str
+    service: str
+    replay: Replay
+    notes: tuple[str, ...] = ()
