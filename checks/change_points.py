@@ -26,7 +26,12 @@ class ChangePoint:
         return self.after / self.before - 1 if self.before else math.inf
 
 
-def last_change(series: Floats, weights: Floats | None = None, floor: Floats | None = None, least: float = MATERIAL_CHANGE) -> ChangePoint | None:
+def last_change(
+    series: Floats,
+    weights: Floats | None = None,
+    floor: Floats | None = None,
+    least: float = MATERIAL_CHANGE,
+) -> ChangePoint | None:
     """By binary segmentation. `floor` is the least variance that each point can have."""
     weights = np.ones(len(series)) if weights is None else weights
     floor = np.zeros(len(series)) if floor is None else floor
@@ -51,11 +56,17 @@ def _best_split(series: Floats, weights: Floats, floor: Floats, least: float) ->
     index = SHORTEST_REGIME + int(np.argmax(gains[SHORTEST_REGIME - 1 : size - SHORTEST_REGIME]))
     parts = slice(index), slice(index, None)
     before, after = (float(np.average(calm[part], weights=weights[part])) for part in parts)
-    residuals = (series - np.where(np.arange(size) < index, before, after)) * np.sqrt(weights / weights.mean())
+    residuals = (series - np.where(np.arange(size) < index, before, after)) * np.sqrt(
+        weights / weights.mean()
+    )
     reach = 3 * 1.4826 * float(np.median(np.abs(residuals)))
     residuals = np.clip(residuals, -reach, reach)
-    variance = max(float(residuals @ residuals) / (size - 2), float(np.average(floor, weights=weights)))
-    persistence = float(np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300), 0, 0.7))
+    variance = max(
+        float(residuals @ residuals) / (size - 2), float(np.average(floor, weights=weights))
+    )
+    persistence = float(
+        np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300), 0, 0.7)
+    )
     variance *= (1 + persistence) / (1 - persistence) * (1 + 8 / size)
     error = math.sqrt(variance * weights.mean() * (1 / weight[index - 1] + 1 / rest[index - 1]))
     errors = abs(after - before) / max(error, 1e-300)
@@ -76,7 +87,9 @@ def without_weekday_pattern(ratios: Floats, weekdays: Integers) -> Floats:
         adjusted[weekdays == weekday] /= np.median(relative[weekdays == weekday])
     # With few weeks, the pattern itself is mostly noise unless it is strong.
     calmer = np.median(np.abs(np.diff(adjusted))) < 0.5 * np.median(np.abs(np.diff(ratios)))
-    return adjusted if calmer or np.var(np.diff(adjusted)) < 0.4 * np.var(np.diff(ratios)) else ratios
+    return (
+        adjusted if calmer or np.var(np.diff(adjusted)) < 0.4 * np.var(np.diff(ratios)) else ratios
+    )
 
 
 def change_in_values(values: Floats, days: Integers) -> tuple[int, ChangePoint] | None:
@@ -84,15 +97,23 @@ def change_in_values(values: Floats, days: Integers) -> tuple[int, ChangePoint] 
     calmed = np.minimum(values, np.quantile(values[:: max(1, len(values) // 100_000)], 0.99))
     starts = np.flatnonzero(np.diff(days, prepend=days[0] - 1))
     if len(values) < 10 * len(starts):  # too few a day: take runs of whole days with about ten
-        starts = starts[np.unique(starts // 10, return_index=True)[1]] if len(values) > 200 else starts
+        starts = (
+            starts[np.unique(starts // 10, return_index=True)[1]] if len(values) > 200 else starts
+        )
     sizes = np.diff(starts, append=len(values)).astype(float)
     means = np.add.reduceat(calmed, starts) / sizes
-    within = float(np.mean(calmed**2) - sizes @ means**2 / len(values)) * len(values) / max(len(values) - len(starts), 1)
+    within = (
+        float(np.mean(calmed**2) - sizes @ means**2 / len(values))
+        * len(values)
+        / max(len(values) - len(starts), 1)
+    )
     found = last_change(without_weekday_pattern(means, days[starts] % 7), sizes, within / sizes)
     return (int(days[starts[found.index]]), found) if found else None
 
 
-def change_in_volume(counts: Floats, due: Floats, weekdays: Integers) -> tuple[int, ChangePoint] | None:
+def change_in_volume(
+    counts: Floats, due: Floats, weekdays: Integers
+) -> tuple[int, ChangePoint] | None:
     """The same for daily arrivals, against those `due` at the window's average rates."""
     days = np.flatnonzero(due > 0)
     ratios = without_weekday_pattern(counts[days] / due[days], weekdays[days])

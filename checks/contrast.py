@@ -59,7 +59,9 @@ class Binned:
     def separation(self, table: Floats, others: Floats, needed_z: Floats) -> Floats:
         """How far one set is from each of the others; from 1 up, they are unlike."""
         mine, theirs = self.masses(table), self.masses(others)
-        size, sizes = (np.maximum(each[..., : self.count].sum(axis=-1), 1) for each in (table, others))
+        size, sizes = (
+            np.maximum(each[..., : self.count].sum(axis=-1), 1) for each in (table, others)
+        )
         error = np.sqrt(1 / size + 1 / sizes)
         if self.centres is None:
             pooled = (mine * size + theirs * sizes[:, None]) / (size + sizes[:, None])
@@ -89,7 +91,9 @@ class Binned:
         weights, masses = table.sum(axis=1) / table.sum(), self.masses(table)
         pooled = weights @ masses
         if self.centres is None:
-            return float(weights @ np.sum((masses - pooled) ** 2, axis=1) / (1 - pooled @ pooled + 1e-12))
+            return float(
+                weights @ np.sum((masses - pooled) ** 2, axis=1) / (1 - pooled @ pooled + 1e-12)
+            )
         curves, curve = np.cumsum(masses, axis=1), np.cumsum(pooled)
         between = weights @ (curves - curve) ** 2 @ pooled
         return float(between / max(float(curve * (1 - curve) @ pooled), 1e-12))

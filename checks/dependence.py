@@ -25,7 +25,9 @@ class Series:
     days: Integers | None = None
 
     def __getitem__(self, index: Mask | slice) -> "Series":
-        optional = (None if each is None else each[index] for each in (self.censored, self.hours, self.days))
+        optional = (
+            None if each is None else each[index] for each in (self.censored, self.hours, self.days)
+        )
         return Series(self.values[index], *optional)  # type: ignore[arg-type]
 
 
@@ -50,7 +52,9 @@ def with_dependence(
             residuals = _ranks_within(recent.values, slots[recent.hours])
     # Censored values run together because the waits that cut them do, which proves nothing.
     testable = serial is not False and (serial or series.censored is None)
-    return Variable(distribution, pattern, fit_serial(residuals, bool(serial)) if testable else None)
+    return Variable(
+        distribution, pattern, fit_serial(residuals, bool(serial)) if testable else None
+    )
 
 
 def _ranks_within(values: Floats, periods: Integers) -> Floats:

@@ -99,7 +99,9 @@ def judge_records(reasons: Integers, values: Floats | None, limits: Limits) -> V
         Rule(
             "volume",
             expect.ExpectColumnSumToBeBetween(column="used", min_value=limits.min_records),
-            lambda seen, _: f"{int(seen or 0):,} records are usable; {limits.min_records} are needed.",
+            lambda seen, _: (
+                f"{int(seen or 0):,} records are usable; {limits.min_records} are needed."
+            ),
             "Widen the window, check `where`, give a fallback, or lower gate.min_records.",
         ),
         *_share_rules(reasons, limits, "the records", slack=0),
@@ -131,7 +133,10 @@ def _fates(reasons: Integers) -> "pd.DataFrame":
 
     kinds = {"used": (Reason.USED,), "missing": INCOMPLETE, "dirty": DIRTY}
     return pd.DataFrame(
-        {name: ((reasons >= min(of)) & (reasons <= max(of))).view(np.int8) for name, of in kinds.items()}
+        {
+            name: ((reasons >= min(of)) & (reasons <= max(of))).view(np.int8)
+            for name, of in kinds.items()
+        }
     )
 
 

@@ -33,7 +33,10 @@ def suggest_columns(binned: Binned, columns: Mapping[str, Labels]) -> tuple[Sugg
     for name, labels in columns.items():
         if not 2 <= len(labels.names) <= MOST_LEVELS:
             continue
-        if part.heterogeneity(part.tabulate(labels.codes[some], len(labels.names))) < LEAST_EXPLAINED:
+        if (
+            part.heterogeneity(part.tabulate(labels.codes[some], len(labels.names)))
+            < LEAST_EXPLAINED
+        ):
             continue
         groups = split(part, {name: labels[some]}).groups
         codes = np.argmax([group.members for group in groups], axis=0)

@@ -77,14 +77,18 @@ def check_iid(in_order: Floats, seed: int = 0) -> IidEvidence:
     else:
         status, verdict = "independent", "Independent: no test finds correlation or a trend."
     band = 1.96 / math.sqrt(size)
-    return IidEvidence(size, tuple(correlations.tolist()), band, (*serial, trend_test), status, verdict)
+    return IidEvidence(
+        size, tuple(correlations.tolist()), band, (*serial, trend_test), status, verdict
+    )
 
 
 def ljung_box(correlations: Floats, size: int) -> IidTest:
     lags = np.arange(1, len(correlations) + 1)
     statistic = float(size * (size + 2) * np.sum(correlations**2 / (size - lags)))
     p_value = float(special.chdtrc(len(lags), statistic))
-    return IidTest(f"Ljung-Box, {len(lags)} lags", statistic, p_value, f"lag 1: {correlations[0]:.3f}")
+    return IidTest(
+        f"Ljung-Box, {len(lags)} lags", statistic, p_value, f"lag 1: {correlations[0]:.3f}"
+    )
 
 
 def runs_about_median(values: Floats) -> IidTest:

@@ -16,7 +16,9 @@ LEVEL = 0.002
 THRESHOLD = 0.6
 
 
-def find_periods(binned: Binned, hours: Integers, days: Integers, insist: bool = False) -> Integers | None:
+def find_periods(
+    binned: Binned, hours: Integers, days: Integers, insist: bool = False
+) -> Integers | None:
     """The period of each hour of the week, or None if the time makes no material difference."""
     if len(hours) < 2 * FEWEST_IN_PERIOD:
         return None
@@ -60,13 +62,20 @@ def _between(table: Floats, score: Floats) -> tuple[float, int]:
 
 def _differ(binned: Binned, rows: Floats) -> bool:
     tests = [_between(rows, score) for score in _scores(binned, rows)]
-    return any(special.chdtrc(freedom, statistic) < LEVEL / 2 for statistic, freedom in tests if freedom)
+    return any(
+        special.chdtrc(freedom, statistic) < LEVEL / 2 for statistic, freedom in tests if freedom
+    )
 
 
 def _day_effect(binned: Binned, hours: Integers, days: Integers) -> float:
     """How much more one hour's mean rank varies from week to week than independence allows."""
     rank = _scores(binned, binned.tabulate(hours * 0, 1))[1][binned.bins]
-    rank = rank - (np.bincount(hours, rank, HOURS) / np.maximum(np.bincount(hours, minlength=HOURS), 1))[hours]
+    rank = (
+        rank
+        - (np.bincount(hours, rank, HOURS) / np.maximum(np.bincount(hours, minlength=HOURS), 1))[
+            hours
+        ]
+    )
     cells = (days - days.min()) * 6 + hours % 24 // 4
     sizes, sums = np.bincount(cells), np.bincount(cells, rank)
     freedom = np.count_nonzero(sizes) - len(np.unique(np.flatnonzero(sizes) % 42))

@@ -58,7 +58,9 @@ def split(binned: Binned, columns: Mapping[str, Labels], previous: Sequence[Leve
         if not divided:
             if options and not chosen:
                 findings.append(f"No level of {' or '.join(columns)} differs by enough to matter.")
-            rest = {n: [columns[n].names[c] for c in present[n]] for n in columns if n not in chosen}
+            rest = {
+                n: [columns[n].names[c] for c in present[n]] for n in columns if n not in chosen
+            }
             return [Group({n: (chosen | rest)[n] for n in columns}, members)]
         labels = columns[name]
         levels = [[labels.names[code] for code in each] for each in sets]
@@ -96,7 +98,10 @@ def by_level(columns: Mapping[str, Labels]) -> Split:
 
 def check_level_counts(columns: Mapping[str, Labels]) -> None:
     for name, labels in columns.items():
-        if len(labels.names) > MOST_LEVELS and (count := np.count_nonzero(labels.counts())) > MOST_LEVELS:
+        if (
+            len(labels.names) > MOST_LEVELS
+            and (count := np.count_nonzero(labels.counts())) > MOST_LEVELS
+        ):
             raise ModelError(
                 f"the column {name!r} has {count:,} levels; the limit is {MOST_LEVELS:,}. It looks "
                 "like an id: choose a column of categories."
@@ -161,7 +166,9 @@ def title(levels: Levels) -> str:
 
 def _finding(column: str, sets: list[list[str]], rare: list[str]) -> str:
     finding = f"{column} separates {len(sets)} populations that differ by enough to matter."
-    alike = [names(common) for each in sets if len(common := [n for n in each if n not in rare]) > 1]
+    alike = [
+        names(common) for each in sets if len(common := [n for n in each if n not in rare]) > 1
+    ]
     if alike:
         finding += f" Merged as alike: {'; '.join(alike)}."
     return finding + (f" Pooled as rare: {names(rare)}." if rare else "")

@@ -44,7 +44,9 @@ def _resulting(first: Floats, second: Floats) -> Floats:
 
 def _of_scores(scores: Floats) -> Floats:
     ascending = np.sort(scores)
-    return _hermite(lambda p: ascending[np.minimum(p * len(ascending), len(ascending) - 1).astype(int)])
+    return _hermite(
+        lambda p: ascending[np.minimum(p * len(ascending), len(ascending) - 1).astype(int)]
+    )
 
 
 def fit_serial(in_order: Floats, insist: bool = False) -> Autoregression | None:
@@ -55,8 +57,13 @@ def fit_serial(in_order: Floats, insist: bool = False) -> Autoregression | None:
         return None
     seen = autocorrelation(scores, min(MOST_LAGS, size // 10))
     first = seen[:10]
-    evident = min(special.chdtrc(len(each), size * each @ each) for each in (first, seen[:1])) < LEVEL / 2
-    material = np.abs(first).max() >= MATERIAL_CORRELATION or variance_inflation(seen, size) >= MATERIAL_INFLATION
+    evident = (
+        min(special.chdtrc(len(each), size * each @ each) for each in (first, seen[:1])) < LEVEL / 2
+    )
+    material = (
+        np.abs(first).max() >= MATERIAL_CORRELATION
+        or variance_inflation(seen, size) >= MATERIAL_INFLATION
+    )
     if not (insist or (evident and material)):
         return None
     # Ties weaken the correlation of the scores, so the base process needs more than is seen.

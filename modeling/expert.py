@@ -77,4 +77,6 @@ def _table(breakpoints: Sequence[float], probabilities: Sequence[float]) -> Dist
         return distributions.Enumerated(tuple(breakpoints), tuple(probabilities))
     check_probabilities(probabilities, len(breakpoints) - 1, "the table")
     cumulative = np.cumsum([0, *probabilities])
-    return distributions.Empirical(tuple(breakpoints), tuple((cumulative / cumulative[-1]).tolist()))
+    return distributions.Empirical(
+        tuple(breakpoints), tuple((cumulative / cumulative[-1]).tolist())
+    )

@@ -12,10 +12,14 @@ WIDEST_LOG_FACTOR = 12.0
 MOST_COUNTS = 100_000
 
 
-def with_mean(model: Distribution, mean: float, bounds: tuple[float, float], counts: bool) -> Distribution:
+def with_mean(
+    model: Distribution, mean: float, bounds: tuple[float, float], counts: bool
+) -> Distribution:
     """Measurements are scaled. Counts are tilted instead, which keeps them whole numbers."""
     if not bounds[0] < mean < bounds[1] or not mean * model.mean() > 0:
-        raise ModelError(f"the mean cannot be moved from {model.mean():.4g} to {mean:g} within `valid`.")
+        raise ModelError(
+            f"the mean cannot be moved from {model.mean():.4g} to {mean:g} within `valid`."
+        )
     if counts and isinstance(model, Poisson):
         return Poisson(mean)
     if counts:
@@ -30,7 +34,9 @@ def _within(model: Distribution, bounds: tuple[float, float]) -> Distribution:
     if not isinstance(model, Enumerated):
         return truncate(model, *bounds)
     values, index = np.unique(np.clip(model.values, *bounds), return_inverse=True)
-    return Enumerated(tuple(values.tolist()), tuple(np.bincount(index, model.probabilities).tolist()))
+    return Enumerated(
+        tuple(values.tolist()), tuple(np.bincount(index, model.probabilities).tolist())
+    )
 
 
 def _tilting(model: Distribution, mean: float) -> Callable[[float], Distribution]:

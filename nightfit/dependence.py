@@ -20,7 +20,9 @@ class TimePattern:
     models: tuple[Distribution, ...]
 
     def at(self, week_fraction: float) -> Distribution:
-        return self.models[self.slots[math.floor(week_fraction * len(self.slots) + 1e-9) % len(self.slots)]]
+        return self.models[
+            self.slots[math.floor(week_fraction * len(self.slots) + 1e-9) % len(self.slots)]
+        ]
 
     def indices(self, week_fractions: Numeric) -> Integers:
         slots = np.floor(week_fractions * len(self.slots) + 1e-9).astype(np.int64)

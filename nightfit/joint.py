@@ -25,7 +25,9 @@ class Joint(Input):
         """Each quantity by name: one value, or an array of `size`."""
         shape = draw_shape(size, at)
         shocks = special.ndtri(self._stream.uniforms(int(np.prod(shape)) * len(self.marginals)))
-        uniforms = uniforms_from_scores(shocks.reshape(*shape, len(self.marginals)) @ self._factor.T)
+        uniforms = uniforms_from_scores(
+            shocks.reshape(*shape, len(self.marginals)) @ self._factor.T
+        )
         draws = {
             name: transform(marginal, uniforms[..., index])
             for index, (name, marginal) in enumerate(self.marginals.items())

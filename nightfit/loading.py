@@ -44,7 +44,9 @@ def _refuse_stale(reader: StoreReader, parameters: Mapping[str, Any], max_age: t
     if not isinstance(max_age, timedelta):
         raise StoreError(f"max_age is {max_age!r}; give a timedelta, such as timedelta(days=2).")
     if parameters["as_of"]:
-        moment = datetime.fromisoformat(parameters["as_of"]).replace(tzinfo=ZoneInfo(parameters["timezone"]))
+        moment = datetime.fromisoformat(parameters["as_of"]).replace(
+            tzinfo=ZoneInfo(parameters["timezone"])
+        )
     else:
         moment = datetime.fromisoformat(reader.manifest(parameters["version"])["published_at"])
     if (age := datetime.now(UTC) - moment) > max_age:

@@ -12,6 +12,7 @@ from nightfit.errors import DamagedError, StoreError
 
 FORMAT = 1
 LATEST, PARAMETERS, MANIFEST = "latest.json", "parameters.json", "manifest.json"
+REPLICATES = "replicates.json"
 HTTP_TIMEOUT_SECONDS = 60
 _REMEDY = "Run `nightfit verify`; the next `nightfit run` publishes a sound release."
 

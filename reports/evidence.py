@@ -49,12 +49,29 @@ class FitEvidence:
 
     @classmethod
     def of(
-        cls, result: FitResult, unit: str, tested: int, previous: Distribution | None = None, brief: bool = False
+        cls,
+        result: FitResult,
+        unit: str,
+        tested: int,
+        previous: Distribution | None = None,
+        brief: bool = False,
     ) -> "FitEvidence":
         """`tested` is how many of the best candidates get their tests."""
-        chosen, charts = result.choice.candidate, FitCharts(result.sample, result.distribution, unit, previous)
+        chosen, charts = (
+            result.choice.candidate,
+            FitCharts(result.sample, result.distribution, unit, previous),
+        )
         ranking = tuple(
-            Ranked(c.family, str(c.distribution), c.log_likelihood, c.aic, c.bic, c.tests if rank < tested else {}, c.shortfall, c is chosen)
+            Ranked(
+                c.family,
+                str(c.distribution),
+                c.log_likelihood,
+                c.aic,
+                c.bic,
+                c.tests if rank < tested else {},
+                c.shortfall,
+                c is chosen,
+            )
             for rank, c in enumerate(result.candidates[: tested if brief else None])
         )
         varies = result.sample.distinct > 1
@@ -98,6 +115,7 @@ class InputEvidence:
     verdict: Verdict = field(default_factory=Verdict)
     sections: tuple[Section, ...] = ()  # the whole first, then any groups
     flagged: pa.Table | None = None
+    forecast: bool = False  # the model was moved away from what the sections show
 
 
 @dataclass(frozen=True)

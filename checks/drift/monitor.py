@@ -54,12 +54,16 @@ class Drift:
         return Drift(status, self.evidence + more, self.raised or raised) if more else self
 
     def to_json(self) -> Json:
-        evidence = [{k: v for k, v in asdict(each).items() if v is not None} for each in self.evidence]
+        evidence = [
+            {k: v for k, v in asdict(each).items() if v is not None} for each in self.evidence
+        ]
         return {"status": self.status, "raised": self.raised, "evidence": evidence}
 
     @classmethod
     def from_json(cls, drift: Json) -> "Drift":
-        return cls(drift["status"], tuple(Evidence(**each) for each in drift["evidence"]), drift["raised"])
+        return cls(
+            drift["status"], tuple(Evidence(**each) for each in drift["evidence"]), drift["raised"]
+        )
 
 
 @dataclass(frozen=True)
@@ -80,11 +84,21 @@ class Monitor:
         first = max(int(np.unique(data.days)[-LONGEST_BASELINE:][0]), regime or 0)
         ruler = Ruler.of(_from(data, first))
         last = int(data.days[-1])
-        return cls(ruler, read_days(data, ruler, first), {}, last, last + 1, regime=regime, levels=_levels(data))
+        return cls(
+            ruler,
+            read_days(data, ruler, first),
+            {},
+            last,
+            last + 1,
+            regime=regime,
+            levels=_levels(data),
+        )
 
     def to_json(self) -> Json:
         def compact(days: Mapping[int, Readings]) -> Json:
-            return {str(day): {name: list(r) for name, r in each.items()} for day, each in days.items()}
+            return {
+                str(day): {name: list(r) for name, r in each.items()} for day, each in days.items()
+            }
 
         plain = asdict(replace(self, baseline={}, recent={}))
         return plain | {"baseline": compact(self.baseline), "recent": compact(self.recent)}
@@ -92,15 +106,26 @@ class Monitor:
     @classmethod
     def from_json(cls, state: Json) -> "Monitor":
         def days(key: str) -> dict[int, Readings]:
-            return {int(day): {n: Reading(*r) for n, r in each.items()} for day, each in state[key].items()}
+            return {
+                int(day): {n: Reading(*r) for n, r in each.items()}
+                for day, each in state[key].items()
+            }
 
-        typed = {"ruler": Ruler(**state["ruler"]), "baseline": days("baseline"), "recent": days("recent")}
+        typed = {
+            "ruler": Ruler(**state["ruler"]),
+            "baseline": days("baseline"),
+            "recent": days("recent"),
+        }
         return cls(**(state | typed | {"alarm_signals": tuple(state["alarm_signals"])}))
 
 
-def advance(monitor: Monitor, data: DailyData, unit: str, may_adopt: bool = True) -> tuple[Monitor, Drift]:
+def advance(
+    monitor: Monitor, data: DailyData, unit: str, may_adopt: bool = True
+) -> tuple[Monitor, Drift]:
     """Judge the days since the baseline. Those still in the window are read afresh."""
-    recent = monitor.recent | read_days(data, monitor.ruler, max(monitor.judged_from, int(data.days[0])))
+    recent = monitor.recent | read_days(
+        data, monitor.ruler, max(monitor.judged_from, int(data.days[0]))
+    )
     recent = {day: recent[day] for day in sorted(recent)[-LONGEST_RUN:]}
     structure = _changed_levels(monitor, data)
     seen = _levels(data)
@@ -113,9 +138,15 @@ def advance(monitor: Monitor, data: DailyData, unit: str, may_adopt: bool = True
         return _evidence(chosen, now, unit)
 
     if standing:
-        alarming = _still_there(now) + [s for s in alarming if s.signal not in monitor.alarm_signals]
+        alarming = _still_there(now) + [
+            s for s in alarming if s.signal not in monitor.alarm_signals
+        ]
     if not alarming:
-        doubtful = [s for s in shifts if s.strength >= (WATCH_SHARE_OF_BAR if s.lasting else 1) and (s.lasting or s.days == 1)]
+        doubtful = [
+            s
+            for s in shifts
+            if s.strength >= (WATCH_SHARE_OF_BAR if s.lasting else 1) and (s.lasting or s.days == 1)
+        ]
         drift = Drift("watch" if doubtful else "stable", said(doubtful))
         if standing:
             now = replace(now, alarm_since=None, alarm_signals=(), accepted=False)
@@ -139,7 +170,9 @@ def advance(monitor: Monitor, data: DailyData, unit: str, may_adopt: bool = True
 def _from(data: DailyData, day: int) -> DailyData:
     rows = slice(int(np.searchsorted(data.days, day)), None)
     values = None if data.values is None else data.values[rows]
-    return DailyData(data.days[rows], values, {name: each[rows] for name, each in data.labels.items()})
+    return DailyData(
+        data.days[rows], values, {name: each[rows] for name, each in data.labels.items()}
+    )
 
 
 def _baselines(monitor: Monitor, signals: Sequence[str] | None = None) -> list[Baseline]:
@@ -157,13 +190,18 @@ def _strongest(monitor: Monitor) -> list[Shift]:
             lasting = [shift for shift in shifts if shift.lasting]
             best = max(alarms or lasting or shifts[:1], key=lambda shift: shift.errors)
             found.append(shifts[0] if not alarms and shifts[0].strength >= 1 else best)
-    return sorted(found, key=lambda shift: (list(TOPICS).index(shift.topic), "|" in shift.signal, -shift.errors))
+    return sorted(
+        found,
+        key=lambda shift: (list(TOPICS).index(shift.topic), "|" in shift.signal, -shift.errors),
+    )
 
 
 def _still_there(monitor: Monitor) -> list[Shift]:
     kept = []
     for baseline in _baselines(monitor, monitor.alarm_signals):
-        shifts = [s for s in baseline.shifts(monitor.recent) if s.since >= (monitor.alarm_since or 0)]
+        shifts = [
+            s for s in baseline.shifts(monitor.recent) if s.since >= (monitor.alarm_since or 0)
+        ]
         if shifts and shifts[-1].strength >= STANDING_STRENGTH and shifts[-1].persists:
             kept.append(shifts[-1])
     return kept
@@ -174,7 +212,9 @@ def _evidence(shifts: Sequence[Shift], monitor: Monitor, unit: str) -> tuple[Evi
     evidence: list[Evidence] = []
     for shift in shifts:
         if shift.topic not in explained and sum(e.topic == shift.topic for e in evidence) < 3:
-            text, before, after = describe(shift, monitor.ruler, monitor.baseline, monitor.recent, unit)
+            text, before, after = describe(
+                shift, monitor.ruler, monitor.baseline, monitor.recent, unit
+            )
             part = shift.signal.partition("|")[2] or None
             evidence.append(Evidence(shift.topic, text, day_text(shift.since), part, before, after))
     return tuple(evidence)
@@ -190,7 +230,9 @@ def _matured(monitor: Monitor, quiet: bool) -> Monitor:
     """A short baseline takes in days once they are too old to be the start of a jump."""
     waiting = sorted(monitor.recent)
     young = len(monitor.baseline) < SETTLING_DAYS
-    ready = waiting[: -1 if young else -SETTLING_DAYS][: max(MATURE_BASELINE - len(monitor.baseline), 0)]
+    ready = waiting[: -1 if young else -SETTLING_DAYS][
+        : max(MATURE_BASELINE - len(monitor.baseline), 0)
+    ]
     if not quiet or not ready:
         return monitor
     return replace(
@@ -203,7 +245,11 @@ def _matured(monitor: Monitor, quiet: bool) -> Monitor:
 
 def _levels(data: DailyData) -> dict[str, list[str]]:
     tallies = {name: labels.tally() for name, labels in data.labels.items()}
-    return {name: sorted(tally) for name, tally in tallies.items() if len(tally) <= MOST_LEVELS_REMEMBERED}
+    return {
+        name: sorted(tally)
+        for name, tally in tallies.items()
+        if len(tally) <= MOST_LEVELS_REMEMBERED
+    }
 
 
 def _changed_levels(monitor: Monitor, data: DailyData) -> tuple[Evidence, ...]:
@@ -229,5 +275,7 @@ def _changed_levels(monitor: Monitor, data: DailyData) -> tuple[Evidence, ...]:
         for levels, what in ((fresh, "has the new level"), (gone, "no longer has the level")):
             if levels:
                 named = ", ".join(map(repr, levels[:MOST_NAMED]))
-                evidence.append(Evidence("levels", f"{name} {what} {named} since {since}.", since, name))
+                evidence.append(
+                    Evidence("levels", f"{name} {what} {named} since {since}.", since, name)
+                )
     return tuple(evidence)

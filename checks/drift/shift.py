@@ -104,7 +104,9 @@ class Baseline:
         base, self._cycle = self._base, 7 if by_weekday else 1
         kinds = base.days % self._cycle
         sizes = np.bincount(kinds, base.counts, self._cycle)
-        self._usual = np.bincount(kinds, base.counts * base.values, self._cycle) / np.maximum(sizes, 1e-300)
+        self._usual = np.bincount(kinds, base.counts * base.values, self._cycle) / np.maximum(
+            sizes, 1e-300
+        )
         self._sizes = sizes
         within = base.counts * (base.variances + (base.values - self._usual[kinds]) ** 2)
         self._unit = float(np.sum(within / self._scale(base.days) ** 2) / base.counts.sum())
@@ -143,7 +145,9 @@ class Baseline:
 
     def _variance(self, noise: Floats) -> Floats:
         # Extra variation may be a day's own mood, or records that come in runs: allow for either.
-        return np.asarray(noise + np.maximum(self._swing, (self._inflation - 1) * noise * (noise > self._swing)))
+        return np.asarray(
+            noise + np.maximum(self._swing, (self._inflation - 1) * noise * (noise > self._swing))
+        )
 
     def shifts(self, recent: Mapping[int, Readings]) -> list[Shift]:
         """One for each run of latest days, the shortest first."""
@@ -154,33 +158,68 @@ class Baseline:
         shifts = []
         for start in reversed(range(len(departures))):
             run = np.arange(len(departures)) >= start
-            effect, errors, strength = self._measure(series.days[run], departures[run], noise[run], variances[run])
+            effect, errors, strength = self._measure(
+                series.days[run], departures[run], noise[run], variances[run]
+            )
             persists = bool(effect) and bool(max(departures[-2:] / effect) >= KEPT_WITHOUT_ODDEST)
             lasting = False
             if persists and run.sum() > 1 and strength >= WATCH_SHARE_OF_BAR:
                 rest = run.copy()
-                rest[start + np.argmax(np.sign(effect) * departures[run] / np.sqrt(variances[run]))] = False
-                kept, kept_errors, _ = self._measure(series.days[rest], departures[rest], noise[rest], variances[rest])
-                lasting = kept / effect >= KEPT_WITHOUT_ODDEST and kept_errors >= ERRORS_WITHOUT_ODDEST
+                rest[
+                    start + np.argmax(np.sign(effect) * departures[run] / np.sqrt(variances[run]))
+                ] = False
+                kept, kept_errors, _ = self._measure(
+                    series.days[rest], departures[rest], noise[rest], variances[rest]
+                )
+                lasting = (
+                    kept / effect >= KEPT_WITHOUT_ODDEST and kept_errors >= ERRORS_WITHOUT_ODDEST
+                )
             usual = self._usual[series.days[run] % self._cycle]
-            before, after = (float(np.average(v, weights=series.counts[run])) for v in (usual, series.values[run]))
-            shifts.append(Shift(self.signal, int(series.days[start]), int(run.sum()), before, after, strength, errors, persists, lasting))
+            before, after = (
+                float(np.average(v, weights=series.counts[run]))
+                for v in (usual, series.values[run])
+            )
+            shifts.append(
+                Shift(
+                    self.signal,
+                    int(series.days[start]),
+                    int(run.sum()),
+                    before,
+                    after,
+                    strength,
+                    errors,
+                    persists,
+                    lasting,
+                )
+            )
         return shifts
 
-    def _measure(self, days: Integers, departures: Floats, noise: Floats, variances: Floats) -> tuple[float, float, float]:
+    def _measure(
+        self, days: Integers, departures: Floats, noise: Floats, variances: Floats
+    ) -> tuple[float, float, float]:
         """The mean departure of these days, its size in standard errors, and its strength."""
         weights = 1 / variances / np.sum(1 / variances)
         effect, kinds = float(weights @ departures), days % self._cycle
         base_kinds, counts = self._base.days % self._cycle, self._base.counts
-        base_weights = np.bincount(kinds, weights, self._cycle)[base_kinds] * counts / self._sizes[base_kinds]
+        base_weights = (
+            np.bincount(kinds, weights, self._cycle)[base_kinds] * counts / self._sizes[base_kinds]
+        )
         variance = float(weights**2 @ variances + base_weights**2 @ self._variances)
-        swings = self._swing * (self._carried(days, weights) + self._carried(self._base.days, base_weights))
+        swings = self._swing * (
+            self._carried(days, weights) + self._carried(self._base.days, base_weights)
+        )
         variance += swings
         error = math.sqrt(variance)
         usual = float(weights @ self._usual[kinds])
         errors = self._in_errors(effect, usual, error, float(weights @ self._sizes[kinds]))
-        bar = self.topic.errors + EXTRA_ERRORS_IN_A_GROUP * ("|" in self.signal and self._name == "level")
-        bar += EXTRA_ERRORS_WHEN_NOISY * min(max(2 * error / self.topic.material - 1, 0), 1) * (self._name == "level")
+        bar = self.topic.errors + EXTRA_ERRORS_IN_A_GROUP * (
+            "|" in self.signal and self._name == "level"
+        )
+        bar += (
+            EXTRA_ERRORS_WHEN_NOISY
+            * min(max(2 * error / self.topic.material - 1, 0), 1)
+            * (self._name == "level")
+        )
         # The more of the variance was estimated from a few days, the nearer Student's t applies.
         estimated = 1 - float(weights**2 @ noise / (weights**2 @ variances))
         student = -float(special.stdtrit(self._freedom, special.ndtr(-bar)))

@@ -68,7 +68,9 @@ class Ruler:
         typical = max(abs(float(some.mean())), float(np.clip(some, low, high).std())) or 1.0
         # The cap tames outliers, yet leaves room to see a large shift for what it is.
         reach = max(high - low, abs(high), abs(low)) or 1.0
-        return cls(0.0 if some.min() >= 0 else low - reach, high + reach, typical, median, tail, watched)
+        return cls(
+            0.0 if some.min() >= 0 else low - reach, high + reach, typical, median, tail, watched
+        )
 
     def score(self, values: Numeric) -> Numeric:
         """Square roots see a change of scale almost as well as each family's own best test."""
@@ -93,7 +95,9 @@ def read_days(data: DailyData, ruler: Ruler, first_day: int) -> dict[int, Readin
         counts = np.bincount(placed - origin)
         faulty = np.bincount(placed[reasons != Reason.USED] - origin, minlength=len(counts))
         for index in np.flatnonzero(counts).tolist():
-            days[origin + index]["dirt"] = Reading(float(faulty[index] / counts[index]), int(counts[index]))
+            days[origin + index]["dirt"] = Reading(
+                float(faulty[index] / counts[index]), int(counts[index])
+            )
     return {day: days[day] for day in sorted(days) if day >= first_day}
 
 

@@ -14,7 +14,11 @@ def day_text(day: int) -> str:
 
 
 def describe(
-    shift: Shift, ruler: Ruler, baseline: Mapping[int, Readings], recent: Mapping[int, Readings], unit: str
+    shift: Shift,
+    ruler: Ruler,
+    baseline: Mapping[int, Readings],
+    recent: Mapping[int, Readings],
+    unit: str,
 ) -> tuple[str, float, float]:
     """The sentence, and the two figures that it compares."""
     part = shift.signal.partition("|")[2]
@@ -25,11 +29,16 @@ def describe(
         since = {day: readings for day, readings in recent.items() if day >= shift.since}
         before, after = _pooled(baseline, name), _pooled(since, name)
         subject = f"For {part}, the mean" if part else "The mean"
-        text = f"{subject} is {_moved(before, after)} {when}, from {before:.4g} to {after:.4g}{unit}."
+        text = (
+            f"{subject} is {_moved(before, after)} {when}, from {before:.4g} to {after:.4g}{unit}."
+        )
         if (after - before) * (shift.after - shift.before) <= 0:
             text += f" Outliers mask it, but typical values are {_moved(shift.before**2, shift.after**2)}."
         return text, before, after
-    moved, shares = _moved(shift.before, shift.after), f"from {shift.before:.1%} to {shift.after:.1%}"
+    moved, shares = (
+        _moved(shift.before, shift.after),
+        f"from {shift.before:.1%} to {shift.after:.1%}",
+    )
     text = {
         "volume": f"Volume is {moved} {when}, from {shift.before:,.0f} to {shift.after:,.0f} a day.",
         "spread": f"The spread about the median is {moved} {when}.",

@@ -20,19 +20,26 @@ _DAY_FACTOR_WORDS = {
 @dataclass(frozen=True)
 class Recipe:
     day_factor: str = "kept"
-    bursts: bool = True
+    bursts: str = "kept"
     serial: bool = True
 
     @property
     def changes(self) -> list[str]:
         words = [_DAY_FACTOR_WORDS[self.day_factor]] if self.day_factor != "kept" else []
-        return words + ["no bursts"] * (not self.bursts) + ["no serial correlation"] * (not self.serial)
+        words += (
+            [{"none": "no bursts", "usual": "no surges"}[self.bursts]]
+            if self.bursts != "kept"
+            else []
+        )
+        return words + ["no serial correlation"] * (not self.serial)
 
     def arrivals(self, process: Process) -> Process:
         if not isinstance(process, RateProcess):
             return process
         factors = () if self.day_factor == "none" else tuple(map(self._factor, process.day_factors))
-        return replace(process, day_factors=factors, bursts=process.bursts if self.bursts else ())
+        usual = tuple(burst for burst in process.bursts if not burst.factor.discrete)
+        bursts = {"kept": process.bursts, "usual": usual, "none": ()}[self.bursts]
+        return replace(process, day_factors=factors, bursts=bursts)
 
     def service(self, variable: Variable) -> Variable:
         return variable if self.serial else replace(variable, serial=None)
@@ -47,11 +54,13 @@ class Recipe:
 
 def alternatives(process: Process, service: Variable, fixed: frozenset[str]) -> list[Recipe]:
     """Every other recipe. `fixed` names the ingredients that the config has settled."""
-    day_factors, bursts, serial = ["kept"], [True], [True]
+    day_factors, bursts, serial = ["kept"], ["kept"], [True]
     if isinstance(process, RateProcess):
         if process.day_factors and "busyness" not in fixed:
             observed = any(isinstance(each, Empirical) for each in process.day_factors)
             day_factors += ["half", "none", *["gamma"] * observed]
-        bursts += [False] * (bool(process.bursts) and "bursts" not in fixed)
+        if process.bursts and "bursts" not in fixed:
+            both_kinds = len({burst.factor.discrete for burst in process.bursts}) > 1
+            bursts += ["none", *["usual"] * both_kinds]
     serial += [False] * (service.serial is not None and "serial" not in fixed)
     return [Recipe(*choice) for choice in product(day_factors, bursts, serial)][1:]

@@ -57,7 +57,9 @@ class Log:
     def only(self, days: Mask) -> "Log":
         mine = days[self.days]
         exposure = self.exposure * days[:, None]
-        return replace(self, arrivals=self.arrivals[mine], services=self.services[mine], exposure=exposure)
+        return replace(
+            self, arrivals=self.arrivals[mine], services=self.services[mine], exposure=exposure
+        )
 
     def waits(self, servers: int) -> Floats:
         return waits(self.arrivals, self.services * self.stretch, servers)
@@ -88,7 +90,12 @@ def log_waits(log: Log, servers: int, rng: np.random.Generator) -> Waits:
 
 
 def model_waits(
-    log: Log, process: Process, service: Variable, servers: Sequence[int], customers: float, seed: Seed
+    log: Log,
+    process: Process,
+    service: Variable,
+    servers: Sequence[int],
+    customers: float,
+    seed: Seed,
 ) -> list[Waits]:
     """Replications of the log's period, up to about this many customers in all."""
     replications = round(customers / len(log.arrivals))
@@ -105,19 +112,28 @@ def model_waits(
 
     found = []
     for load in zip(*runs, strict=True):
-        means, uppers = [float(w.mean()) for w in load], [float(np.quantile(w, UPPER)) for w in load]
+        means, uppers = (
+            [float(w.mean()) for w in load],
+            [float(np.quantile(w, UPPER)) for w in load],
+        )
         upper = float(np.quantile(np.concatenate(load), UPPER))
-        found.append(Waits(interval(float(np.average(means, weights=sizes)), means), interval(upper, uppers)))
+        found.append(
+            Waits(interval(float(np.average(means, weights=sizes)), means), interval(upper, uppers))
+        )
     return found
 
 
-def run_once(log: Log, process: Process, service: Variable, servers: Sequence[int], seed: Seed) -> list[Floats]:
+def run_once(
+    log: Log, process: Process, service: Variable, servers: Sequence[int], seed: Seed
+) -> list[Floats]:
     day, start = log.clock.day, log.first_weekday * log.clock.day
     if log.kept < 1:
         process, service = process.scaled(log.kept), _thinned(service, log.kept)
     times = process.times(start, start + len(log.exposure) * day, seed.child("arrivals"))
     slots = np.minimum((times - start) * SLOTS / day, log.exposure.size - 1).astype(np.int64)
-    times = times[seed.child("observed").generator().random(len(times)) < log.exposure.ravel()[slots]]
+    times = times[
+        seed.child("observed").generator().random(len(times)) < log.exposure.ravel()[slots]
+    ]
     if len(times) == 0:
         return [np.zeros(1)] * len(servers)
     services = Sampler(service, seed.child("service"), log.clock).sample(at=times) * log.stretch
@@ -131,5 +147,7 @@ def _thinned(service: Variable, kept: float) -> Variable:
     every, known = max(1, round(1 / kept)), [1.0, *service.serial.autocorrelations]
     lags = max(1, len(service.serial.autocorrelations) // every)
     while len(known) <= lags * every:
-        known.append(float(service.serial.coefficients @ known[: -len(service.serial.coefficients) - 1 : -1]))
+        known.append(
+            float(service.serial.coefficients @ known[: -len(service.serial.coefficients) - 1 : -1])
+        )
     return replace(service, serial=Autoregression(tuple(known[every::every][:lags])))

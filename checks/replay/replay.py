@@ -19,13 +19,20 @@ from nightfit.variable import Variable
 
 LOADS = (0.5, 0.1)  # the mean wait that sets the servers, as a share of the mean service time
 TOLERANCE = 0.15
+FAR_OFF = 2.0
 NEGLIGIBLE_WAIT = 0.01  # of a mean service time; errors below it are no errors
 # Other recipes are tried once the error passes this share of what is allowed.
 SEARCH_FROM = 0.8
 COST_OF_A_CHANGE = 0.05
 FINALISTS = 3
 # Customers to simulate for each purpose. They sum to about five seconds on one core.
-CUSTOMERS = {"verdict": 700_000, "shortcut": 100_000, "heat": 100_000, "final": 250_000, "fold": 100_000}
+CUSTOMERS = {
+    "verdict": 700_000,
+    "shortcut": 100_000,
+    "heat": 100_000,
+    "final": 250_000,
+    "fold": 100_000,
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,7 @@ class Load:
     flat_rate: float  # the mean wait with one flat rate in place of the arrival model
     mean_service: float  # and with the mean in place of the service distribution
     misfit: float  # the error in the mean wait, where 1 is all that is allowed
+    material: bool  # whether either wait is long enough to care about
 
     @property
     def error(self) -> float | None:
@@ -44,6 +52,16 @@ class Load:
     @property
     def agrees(self) -> bool:
         return self.misfit <= 1
+
+    @property
+    def inconclusive(self) -> bool:
+        """Within the log's interval only because that is so wide as to say little."""
+        modelled, seen = self.model.mean.value, self.log.mean
+        return (
+            self.agrees
+            and self.material
+            and not seen.value / FAR_OFF <= modelled <= seen.value * FAR_OFF
+        )
 
 
 @dataclass(frozen=True)
@@ -56,6 +74,12 @@ class Replay:
     @property
     def agrees(self) -> bool:
         return all(load.agrees for load in self.loads)
+
+    @property
+    def verdict(self) -> str:
+        if not self.agrees:
+            return "misses"
+        return "inconclusive" if any(load.inconclusive for load in self.loads) else "agrees"
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +115,11 @@ def replay(
         if servers:
             fewer = max(1, round(servers * log.kept))
             log, servers = replace(log, stretch=fewer / (servers * log.kept)), fewer
-    counts = [servers] if servers else sorted({servers_for(log.arrivals, log.services, s) for s in LOADS})
+    counts = (
+        [servers]
+        if servers
+        else sorted({servers_for(log.arrivals, log.services, s) for s in LOADS})
+    )
     trial = Trial(log, process, service, counts, effort, Seed(seed))
     real = [log_waits(log, count, Seed(seed).generator()) for count in counts]
     floor = NEGLIGIBLE_WAIT * float(log.services.mean())
@@ -107,7 +135,9 @@ def replay(
         if max(misfits(challenger)) + COST_OF_A_CHANGE < max(misfits(modelled)):
             change = " and ".join(best.changes)
             if _holds_on_weeks_left_out(trial, best, refit, floor):
-                missed = max(_log_errors(modelled, [seen.mean.value for seen in real], floor), key=abs)
+                missed = max(
+                    _log_errors(modelled, [seen.mean.value for seen in real], floor), key=abs
+                )
                 notes.append(
                     f"With every ingredient the mean wait was off by {math.expm1(missed):+.0%}, so "
                     f"the models are published with {change}, which also did better on weeks left out."
@@ -120,7 +150,16 @@ def replay(
     shortcuts = (replace(trial, process=flat), replace(trial, service=by_mean))
     flat_waits, mean_waits = (each.run(recipe, "shortcut") for each in shortcuts)
     rows = zip(counts, real, modelled, flat_waits, mean_waits, misfits(modelled), strict=True)
-    loads = tuple(Load(c, r, m, f.mean.value, s.mean.value, misfit) for c, r, m, f, s, misfit in rows)
+    loads = tuple(
+        Load(c, r, m, f.mean.value, s.mean.value, misfit, max(r.mean.value, m.mean.value) > floor)
+        for c, r, m, f, s, misfit in rows
+    )
+    if any(load.inconclusive for load in loads):
+        by_day = np.bincount(log.days, log.waits(counts[-1]))
+        notes.append(
+            f"One day holds {by_day.max() / (by_day.sum() or 1):.0%} of the log's waiting with "
+            f"{counts[-1]} servers, so the log can neither confirm nor refute the models."
+        )
     return Replay(loads, recipe, len(log.arrivals), tuple(notes))
 
 
@@ -135,15 +174,23 @@ def _log_errors(modelled: Sequence[Waits], real: Sequence[float], floor: float) 
     return [math.log(max(each.mean.value, floor) / max(seen, floor)) for each, seen in pairs]
 
 
-def _best(trial: Trial, recipes: Sequence[Recipe], misfit: Callable[[list[Waits]], float]) -> Recipe:
+def _best(
+    trial: Trial, recipes: Sequence[Recipe], misfit: Callable[[list[Waits]], float]
+) -> Recipe:
     def score(purpose: str) -> Callable[[Recipe], float]:
-        return lambda recipe: misfit(trial.run(recipe, purpose)) + COST_OF_A_CHANGE * len(recipe.changes)
+        return lambda recipe: (
+            misfit(trial.run(recipe, purpose)) + COST_OF_A_CHANGE * len(recipe.changes)
+        )
 
-    finalists = sorted(recipes, key=score("heat"))[:FINALISTS] if len(recipes) > FINALISTS else recipes
+    finalists = (
+        sorted(recipes, key=score("heat"))[:FINALISTS] if len(recipes) > FINALISTS else recipes
+    )
     return min(finalists, key=score("final"))
 
 
-def _holds_on_weeks_left_out(trial: Trial, recipe: Recipe, refit: Callable[[Mask], Process], floor: float) -> bool:
+def _holds_on_weeks_left_out(
+    trial: Trial, recipe: Recipe, refit: Callable[[Mask], Process], floor: float
+) -> bool:
     """Fit to alternate weeks and replay the others, both ways round."""
     odd = np.arange(len(trial.log.exposure)) // 7 % 2 == 1
     errors = np.zeros((2, 2))
@@ -154,5 +201,7 @@ def _holds_on_weeks_left_out(trial: Trial, recipe: Recipe, refit: Callable[[Mask
         test = replace(trial, log=log, process=refit(~left_out))
         real = [float(log.waits(count).mean()) for count in trial.servers]
         for index, each in enumerate((Recipe(), recipe)):
-            errors[fold, index] = np.mean(np.square(_log_errors(test.run(each, "fold"), real, floor)))
+            errors[fold, index] = np.mean(
+                np.square(_log_errors(test.run(each, "fold"), real, floor))
+            )
     return bool(errors[:, 1].sum() < errors[:, 0].sum())

@@ -38,7 +38,9 @@ class Bounds(Section):
 class Opinion(Section):
     """An expert's numbers. Which of them are given decides the family, unless it is named."""
 
-    family: Literal["constant", "uniform", "triangular", "beta", "pert", "exponential"] | None = None
+    family: Literal["constant", "uniform", "triangular", "beta", "pert", "exponential"] | None = (
+        None
+    )
     value: Amount | None = None
     min: Amount | None = None
     mode: Amount | None = None

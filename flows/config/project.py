@@ -196,7 +196,9 @@ def _check_references(config: Config) -> None:
             _require(f"inputs.{name}.pool_with", spec.pool_with, others)
             low, high = config.bounds_of(spec)
             if low >= high:
-                raise ConfigError(f"inputs.{name}.valid: min ({low:g}) must be below max ({high:g}).")
+                raise ConfigError(
+                    f"inputs.{name}.valid: min ({low:g}) must be below max ({high:g})."
+                )
         if opinion := spec if isinstance(spec, Expert) else getattr(spec, "fallback", None):
             try:
                 config.distribution_of(opinion)

@@ -31,7 +31,10 @@ def assemble(pieces: Sequence[Piece], wanted: Wanted, order: str, threads: int) 
         arrays = {"row": rows} | {f"key|{name}": array for name, array in keys.items()}
         for key, column in typed.items():
             arrays |= {key: column.values, f"state|{key}": column.states}
-        kept = [*(f"label|{name}" for name in wanted.labels), *(f"text|{name}" for name in text_names)]
+        kept = [
+            *(f"label|{name}" for name in wanted.labels),
+            *(f"text|{name}" for name in text_names),
+        ]
         loaded = piece.load([*arrays, *kept])
         for key, array in arrays.items():
             array[starts[index] : starts[index + 1]] = loaded[key].to_numpy()
@@ -42,7 +45,9 @@ def assemble(pieces: Sequence[Piece], wanted: Wanted, order: str, threads: int) 
     _lay_end_to_end(pieces, starts, list(clocks.values()))
     names = list(dict.fromkeys(piece.file.name for piece in pieces))
     code_of = {name: code for code, name in enumerate(names)}
-    codes = np.array([code_of[piece.file.name] for piece in pieces], np.min_scalar_type(-len(names) - 1))
+    codes = np.array(
+        [code_of[piece.file.name] for piece in pieces], np.min_scalar_type(-len(names) - 1)
+    )
 
     def chunks(key: str) -> list[pa.Array]:
         return [chunk for table in rest for chunk in table[key].chunks]
@@ -66,7 +71,9 @@ def _empty(size: int, dtype: type) -> Column:
 def _texts(chunks: list[pa.Array]) -> pa.ChunkedArray:
     """Most chunks hold nothing, and all of those can share one buffer."""
     nothing = pa.nulls(max(map(len, chunks), default=0), pa.string())
-    shared = [nothing[: len(chunk)] if chunk.null_count == len(chunk) else chunk for chunk in chunks]
+    shared = [
+        nothing[: len(chunk)] if chunk.null_count == len(chunk) else chunk for chunk in chunks
+    ]
     return pa.chunked_array(shared, pa.string())
 
 

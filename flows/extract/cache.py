@@ -65,7 +65,9 @@ class PieceCache:
         listed = read_sealed(entry / "pieces.json")
         if listed is None:
             listed = self._parse(file, entry)
-        return [Piece(file, entry / f"{n}.parquet", PieceInfo(**each)) for n, each in enumerate(listed)]
+        return [
+            Piece(file, entry / f"{n}.parquet", PieceInfo(**each)) for n, each in enumerate(listed)
+        ]
 
     def _parse(self, file: LogFile, entry: Path) -> list[dict[str, Any]]:
         self._folder.mkdir(parents=True, exist_ok=True)

@@ -23,7 +23,10 @@ def find_duplicates(table: Table, id_columns: Sequence[str]) -> Mask:
 
 def _contents(table: Table, positions: Integers) -> NDArray[np.uint64]:
     columns = [
-        *(c.values[positions].view(np.uint64) for c in (*table.clocks.values(), *table.numbers.values())),
+        *(
+            c.values[positions].view(np.uint64)
+            for c in (*table.clocks.values(), *table.numbers.values())
+        ),
         *(labels.codes[positions].astype(np.uint64) for labels in table.labels.values()),
         *(keys[positions] for keys in table.keys.values()),
     ]

@@ -37,14 +37,18 @@ def faults_of(config: Config, source: str) -> Iterator[None]:
         raise type(error)(f"sources.{source}: {error}") from None
     except OSError as error:
         in_cache = str(error.filename).startswith(config.locate(config.cache))
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS) or (in_cache and error.errno in _LASTING):
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS) or (
+            in_cache and error.errno in _LASTING
+        ):
             raise StoreError(
                 f"The cache {config.cache} cannot be written ({error.strerror}). Free some space, "
                 "or set cache to another folder."
             ) from None
         kind = SourceError if error.errno in _LASTING else TransientError
         name = Path(error.filename).name if error.filename else "a file"
-        raise kind(f"sources.{source}: {name} cannot be read ({error.strerror or error}).") from None
+        raise kind(
+            f"sources.{source}: {name} cannot be read ({error.strerror or error})."
+        ) from None
 
 
 def locate(config: Config, name: str) -> list[LogFile]:
@@ -75,7 +79,9 @@ def local_files(pattern: str, folder: Path) -> dict[Path, str]:
             }
         elif literal or not Path(match).name.startswith(("~$", "_SUCCESS")):
             names.add(Path(match))
-    shown = sorted((name.as_posix() for name in names if (folder / name).is_file()), key=natural_order)
+    shown = sorted(
+        (name.as_posix() for name in names if (folder / name).is_file()), key=natural_order
+    )
     if not shown:
         raise SourceError(
             f"no file matches the path {pattern!r}. Paths are relative to the config file's folder."
@@ -85,7 +91,9 @@ def local_files(pattern: str, folder: Path) -> dict[Path, str]:
 
 def natural_order(name: str) -> list[tuple[int, str]]:
     """So that day 10 comes after day 9."""
-    return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name)]
+    return [
+        (int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name)
+    ]
 
 
 def identify(found: dict[Path, str], index: Path | None = None) -> list[LogFile]:
@@ -94,7 +102,9 @@ def identify(found: dict[Path, str], index: Path | None = None) -> list[LogFile]
 
     def describe(path: Path) -> LogFile:
         status = path.stat()
-        signature = f"{path} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+        signature = (
+            f"{path} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+        )
         old_enough = time.time_ns() - status.st_ctime_ns > SETTLED_NANOSECONDS
         digest = known.get(signature) or digest_of(path, status.st_size)
         if old_enough:
@@ -113,7 +123,9 @@ def _members(file: LogFile) -> list[LogFile]:
     if file.name.lower().endswith(".zip"):
         with suppress(zipfile.BadZipFile), zipfile.ZipFile(file.path) as archive:
             names = sorted(zip_members(archive), key=natural_order)
-            return [replace(file, name=f"{file.name}/{name}", member=name) for name in names] or [file]
+            return [replace(file, name=f"{file.name}/{name}", member=name) for name in names] or [
+                file
+            ]
     return [file]
 
 

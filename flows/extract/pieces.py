@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flows.config.sources import Source
-from flows.extract.formats import catalogue
 from flows.extract.files import LogFile
+from flows.extract.formats import catalogue
 from flows.extract.formats.batch import Batch, Request
 from flows.extract.values import dating, zones
 from flows.extract.values.clocks import ANY_ORDER, Readings, parse_clocks
@@ -89,9 +89,15 @@ class _Typist:
     def piece(self) -> tuple[pa.Table, PieceInfo]:
         source, wanted, batch = self.recipe.source, self.recipe.wanted, self.batch
         columns = {"row": pa.array(batch.rows.astype(np.uint32))}
-        columns["text|"] = _sparse(len(batch.rows), np.searchsorted(batch.rows, list(batch.broken)), list(batch.broken.values()))
+        columns["text|"] = _sparse(
+            len(batch.rows),
+            np.searchsorted(batch.rows, list(batch.broken)),
+            list(batch.broken.values()),
+        )
         for name in wanted.numbers:
-            parser = partial(parse_numbers, decimal=source.decimal, comma_likely=batch.decimal_comma_likely)
+            parser = partial(
+                parse_numbers, decimal=source.decimal, comma_likely=batch.decimal_comma_likely
+            )
             numbers = self._parse(name, parser)
             columns |= _stored(f"number|{name}", numbers)
             columns[f"text|{name}"] = self._unread(name, [numbers])
@@ -99,7 +105,9 @@ class _Typist:
             columns[f"label|{name}"] = self._parse(name, parse_labels)
         for name in wanted.keys:
             columns[f"key|{name}"] = pa.array(self._parse(name, hash_keys))
-        readings = {name: self._clock(name) for name in wanted.clocks if name not in source.date[:1]}
+        readings = {
+            name: self._clock(name) for name in wanted.clocks if name not in source.date[:1]
+        }
         dates = self._dates()
         every = [*readings.values(), *([dates] if dates else [])]
         votes = sum((each.votes for each in every), Counter[str]())
@@ -146,18 +154,25 @@ class _Typist:
         """The clocks in UTC, and whether the log turned out to have no dates."""
         source, wanted = self.recipe.source, self.recipe.wanted
         days = dates.under(order) if dates else None
-        clocks = {name: readings[name].under(order) if name in readings else days for name in wanted.clocks}
+        clocks = {
+            name: readings[name].under(order) if name in readings else days
+            for name in wanted.clocks
+        }
         typed = {name: clock for name, clock in clocks.items() if clock is not None}
         if not typed:
             return {}, False
         first = typed[wanted.clocks[0]]
-        undated = days is None and np.sum(first.states == State.TIME_OF_DAY) > first.present.sum() / 2
+        undated = (
+            days is None and np.sum(first.states == State.TIME_OF_DAY) > first.present.sum() / 2
+        )
         typed = dating.give_dates(typed, dating.count_days(first) if undated else days, wanted)
         zone = "UTC" if undated else source.timezone or self.recipe.timezone
         return {name: zones.localize(clock, zone) for name, clock in typed.items()}, bool(undated)
 
     def _unread(self, name: str, readings: list[Column]) -> pa.Array:
-        bad = np.flatnonzero(np.any([each.states == State.UNPARSEABLE for each in readings], axis=0))
+        bad = np.flatnonzero(
+            np.any([each.states == State.UNPARSEABLE for each in readings], axis=0)
+        )
         if len(bad) == 0:
             return pa.nulls(len(self.batch.rows), pa.string())
         texts = as_text(self._raw(name).take(bad))

@@ -56,7 +56,9 @@ def _extract(
     with ThreadPoolExecutor(config.workers) as pool:
         by_file = list(pool.map(cache.pieces, files))
     pieces = [piece for each in by_file for piece in each if piece.info.rows]
-    empty = [f.name for f, each in zip(files, by_file, strict=True) if not any(p.info.rows for p in each)]
+    empty = [
+        f.name for f, each in zip(files, by_file, strict=True) if not any(p.info.rows for p in each)
+    ]
     if not pieces:
         raise EmptySourceError(f"{_some(empty)} is empty: there are no records. Check the export.")
     order = settle_order(pieces, recipe.source.day_first)
@@ -102,7 +104,9 @@ def _some(names: Sequence[str]) -> str:
 
 
 def _is_undated(pieces: Sequence[Piece]) -> bool:
-    kinds = {piece.info.undated: piece.file.name for piece in pieces if any(piece.info.days.values())}
+    kinds = {
+        piece.info.undated: piece.file.name for piece in pieces if any(piece.info.days.values())
+    }
     if len(kinds) > 1:
         raise SourceError(
             f"{kinds[True]} has times with no dates, but {kinds[False]} has dates. Name the "
@@ -135,6 +139,12 @@ def _newest(pieces: Sequence[Piece], order: str) -> Piece:
 
 
 def _header(piece: Piece, recipe: Recipe) -> tuple[str, ...]:
-    found = [columns_in_use.in_file(recipe.source, n) for n in recipe.columns if n not in piece.info.absent]
+    found = [
+        columns_in_use.in_file(recipe.source, n)
+        for n in recipe.columns
+        if n not in piece.info.absent
+    ]
     spelling = {column_key(name): name for name in found}
-    return tuple(dict.fromkeys([*(spelling.get(column_key(n), n) for n in piece.info.header), *found]))
+    return tuple(
+        dict.fromkeys([*(spelling.get(column_key(n), n) for n in piece.info.header), *found])
+    )

@@ -53,7 +53,9 @@ def of_input(spec: FromLog) -> Wanted:
                 limit = in_unit(longest, "seconds") if isinstance(longest, str) else 0.0
                 within_a_day = HALF_DAY_SECONDS < limit < 2 * HALF_DAY_SECONDS
                 follows[spec.end] = spec.start, limit if within_a_day else HALF_DAY_SECONDS
-            return wanted | Wanted(_named(spec.start, spec.end), _named(spec.column), follows=follows)
+            return wanted | Wanted(
+                _named(spec.start, spec.end), _named(spec.column), follows=follows
+            )
         case Gap():
             return wanted | Wanted(_named(spec.since), keys=spec.key)
         case Measured():
@@ -83,10 +85,25 @@ def of_events(wanted: Wanted, events: Events) -> Wanted:
     def others(columns: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(column for column in columns if column not in EVENT_COLUMNS)
 
-    labels = _named(events.activity, events.lifecycle, events.case if "case" in wanted.labels else None)
+    labels = _named(
+        events.activity, events.lifecycle, events.case if "case" in wanted.labels else None
+    )
     pairing = Wanted((events.time,), (), labels, _named(events.case, events.resource))
-    return pairing | Wanted(*map(others, (wanted.clocks, wanted.numbers, wanted.labels, wanted.keys)))
+    return pairing | Wanted(
+        *map(others, (wanted.clocks, wanted.numbers, wanted.labels, wanted.keys))
+    )
 
 
 def in_file(source: Source, column: str) -> str:
     return source.columns.get(column, column)
+
+
+def read_for(config: Config, name: str, source: str) -> tuple[str, ...]:
+    """The columns that a source's files must have for this input."""
+    settings, wanted = config.sources[source], Wanted(keys=config.sources[source].id)
+    for part in config.parts(name).values():
+        if source in part.source:
+            wanted |= of_input(part)
+    if settings.events:
+        wanted = of_events(wanted, settings.events)
+    return tuple(dict.fromkeys((*wanted.columns, *settings.date)))

@@ -27,7 +27,9 @@ class Window:
     end_stated: bool = False
 
     @classmethod
-    def over(cls, records_by_day: Mapping[int, int], as_of: date | None, days: int | None) -> "Window":
+    def over(
+        cls, records_by_day: Mapping[int, int], as_of: date | None, days: int | None
+    ) -> "Window":
         if as_of is not None:
             end = day_number(as_of)
             before = {day: count for day, count in records_by_day.items() if day < end}

@@ -11,7 +11,7 @@ from flows.config.fields import seconds_in
 from flows.config.inputs import Arrivals
 from flows.fitting.modelled import Coverage, Job, Modelled
 from flows.fitting.regimes import current_regime
-from flows.transform.calendar import hours_of_week
+from flows.transform.calendar import THURSDAY, hours_of_week
 from modeling import fit
 from modeling.arrivals.calendar import SLOT_SECONDS, SLOTS, Calendar
 from modeling.arrivals.fit import ArrivalChoices, ArrivalFit, fit_arrivals
@@ -19,7 +19,6 @@ from modeling.arrivals.mix import hourly_shares
 from modeling.arrivals.rates import estimate_rates, per_slot
 from modeling.arrivals.timetable import fit_timetable
 from nightfit.arrivals.arrivals import process_from_json
-
 from nightfit.arrivals.process import Process
 from nightfit.arrivals.scheduled import ScheduledProcess
 from nightfit.clock import Clock
@@ -29,7 +28,7 @@ from reports.charts import arrivals as charts
 from reports.evidence import FitEvidence, Section
 
 MOST_LISTED = 8
-MOST_MIX_CHARTS = 6
+MOST_MIX_CHARTS = 4
 
 
 def choices_of(spec: Arrivals) -> ArrivalChoices:
@@ -40,7 +39,9 @@ def choices_of(spec: Arrivals) -> ArrivalChoices:
 
 def fit_arrival_input(job: Job, spec: Arrivals) -> Modelled:
     (calendar, first), day = job.calendar, Clock(job.config.unit).day
-    before = job.previous and job.previous.model and process_from_json(job.previous.model, day).rates
+    before = (
+        job.previous and job.previous.model and process_from_json(job.previous.model, day).rates
+    )
     due = estimate_rates(calendar, spec.cycle, DAY_SECONDS / 24).expected(calendar).sum(axis=1)
     found = change_in_volume(calendar.counts.sum(axis=1), due, calendar.weekdays)
     regime = current_regime(job, found and (first + found[0], found[1]), "Volume")
@@ -58,17 +59,38 @@ def fit_arrival_input(job: Job, spec: Arrivals) -> Modelled:
             f"deviation; {process.no_show:.1%} never come."
         )
         findings = []
-    shown = [charts.weekly_rate(calendar, fitted, per_slot(process.rates, day), per_slot(before, day) if before else None)]
-    shown += [charts.daily_counts(calendar, fitted, None if job.seen.undated else first), *charts.cumulative(calendar, fitted)]
+    shown = [
+        charts.weekly_rate(
+            calendar,
+            fitted,
+            per_slot(process.rates, day),
+            per_slot(before, day) if before else None,
+        )
+    ]
+    shown += [
+        charts.daily_counts(calendar, fitted, None if job.seen.undated else first),
+        *charts.cumulative(calendar, fitted),
+    ]
     if spec.per_day:
         factor = spec.per_day / (process.rates.mean_rate * day)
         process = process.scaled(factor)
-        findings.append(f"The config's forecast sets the volume: {factor - 1:+.1%} on history, same pattern.")
+        findings.append(
+            f"The config's forecast sets the volume: {factor - 1:+.1%} on history, same pattern."
+        )
     groups = _groups(job, spec, fitted, current)
-    varying = [group for group in groups if len(group.model["shares"]) > 1][:MOST_MIX_CHARTS]
-    shown += [charts.mix(populations.title(group.levels), np.array(group.model["shares"])) for group in varying]
+    varying = [
+        group
+        for group in groups[: 1 if len(groups) == 2 else None]
+        if len(group.model["shares"]) > 1
+    ][:MOST_MIX_CHARTS]
+    shown += [
+        charts.mix(populations.title(group.levels), np.array(group.model["shares"]))
+        for group in varying
+    ]
     if groups:
-        findings.append(f"The mix of {len(groups)} groups {'varies by the hour' if varying else 'is steady through the week'}.")
+        findings.append(
+            f"The mix of {len(groups)} groups {'varies by the hour' if varying else 'is steady through the week'}."
+        )
     remarks, warnings = _coverage_remarks(job, calendar, fitted, first)
     section = Section(
         findings=(*regime.findings, *findings, *remarks),
@@ -91,24 +113,34 @@ def fit_arrival_input(job: Job, spec: Arrivals) -> Modelled:
     )
 
 
-def _timetable(job: Job, calendar: Calendar, current: slice, day: float) -> tuple[ScheduledProcess, FitEvidence]:
+def _timetable(
+    job: Job, calendar: Calendar, current: slice, day: float
+) -> tuple[ScheduledProcess, FitEvidence]:
     assert job.seen.values is not None
     deviations = job.seen.values[current]
-    result = fit(deviations[~np.isnan(deviations)], discrete=False, never_negative=False, seed=job.config.seed)
+    result = fit(
+        deviations[~np.isnan(deviations)],
+        discrete=False,
+        never_negative=False,
+        seed=job.config.seed,
+    )
     evidence = FitEvidence.of(result, f"deviation, {job.unit}", 3)
     return fit_timetable(calendar, deviations, result.distribution, day), evidence
 
 
 def _groups(job: Job, spec: Arrivals, fitted: ArrivalFit, current: slice) -> tuple[Population, ...]:
-    groups = populations.by_level({name: job.seen.labels[name][current] for name in spec.split_by}).groups
+    groups = populations.by_level(
+        {name: job.seen.labels[name][current] for name in spec.split_by}
+    ).groups
     if not groups:
         return ()
-    assert job.seen.wall is not None
+    assert job.seen.wall is not None and job.days is not None
     codes = np.zeros(len(groups[0].members), np.int32)
     for code, group in enumerate(groups):
         codes[group.members] = code
     hours = hours_of_week(job.seen.wall[current]).astype(np.int32)
-    shares = hourly_shares(hours, codes, len(groups), fitted.rates.types.shapes)
+    weeks = (job.days[current] + THURSDAY) // 7
+    shares = hourly_shares(weeks, hours, codes, len(groups), fitted.rates.types.shapes)
     return tuple(
         Population(group.levels, group.share, {"family": "share", "shares": own.tolist()})
         for group, own in zip(groups, shares, strict=True)
@@ -125,7 +157,9 @@ def _reason(fitted: ArrivalFit, spec: Arrivals) -> str:
         shape = f"steps of {spec.interval}"
     elif rates.smooth:
         shape = "a smoothed curve where that fits better than steps"
-    pooled = [", ".join(WEEKDAYS[day] for day in group) for group in rates.types.volumes if len(group) > 1]
+    pooled = [
+        ", ".join(WEEKDAYS[day] for day in group) for group in rates.types.volumes if len(group) > 1
+    ]
     if len(rates.types.volumes) == 1:
         return f"{kind} at a rate that follows the time of day, as {shape}; all days share it."
     alike = f"Pooled as alike: {'; '.join(pooled)}." if pooled else "Every weekday differs."
@@ -135,34 +169,63 @@ def _reason(fitted: ArrivalFit, spec: Arrivals) -> str:
 def _ingredients(fitted: ArrivalFit) -> list[str]:
     process, found, words = fitted.process, fitted.variability, []
     if process.day_factors:
-        words.append(f"Days differ in busyness by {found.busyness**0.5:.0%} beyond chance, so each day draws a factor.")
-    if process.bursts:
-        widths = ", ".join(f"{v**0.5:.0%} over {slots * SLOT_SECONDS // 60} minutes" for slots, v in found.bursts.items())
+        words.append(
+            f"Days differ in busyness by {found.busyness**0.5:.0%} beyond chance, so each day draws a factor."
+        )
+    if found.bursts:
+        widths = ", ".join(
+            f"{v**0.5:.0%} over {slots * SLOT_SECONDS // 60} minutes"
+            for slots, v in found.bursts.items()
+        )
         words.append(f"The rate comes in bursts within the day, varying by {widths}.")
     if process.batch:
-        words.append(f"Arrivals come in batches of {process.batch.mean():.2f} on average, beyond ties of the clock.")
+        words.append(
+            f"Arrivals come in batches of {process.batch.mean():.2f} on average, beyond ties of the clock."
+        )
     if process.gaps:
         words.append(f"Gaps are not exponential; relative to their mean they are {process.gaps}.")
-    return words or ["No departure from a Poisson process is both evident and large enough to model."]
+    return words or [
+        "No departure from a Poisson process is both evident and large enough to model."
+    ]
 
 
-def _coverage_remarks(job: Job, calendar: Calendar, fitted: ArrivalFit, first: int) -> tuple[list[str], list[str]]:
+def _coverage_remarks(
+    job: Job, calendar: Calendar, fitted: ArrivalFit, first: int
+) -> tuple[list[str], list[str]]:
     def moment(seconds: float) -> str:
         when = datetime(1970, 1, 1) + timedelta(days=first, seconds=seconds)
-        return f"day {int(seconds // DAY_SECONDS) + 1} {when:%H:%M}" if job.seen.undated else f"{when:%Y-%m-%d %H:%M}"
+        return (
+            f"day {int(seconds // DAY_SECONDS) + 1} {when:%H:%M}"
+            if job.seen.undated
+            else f"{when:%Y-%m-%d %H:%M}"
+        )
 
     def listed(items: list[str]) -> str:
-        return "; ".join(items[-MOST_LISTED:]) + (f"; and {len(items) - MOST_LISTED} earlier" if len(items) > MOST_LISTED else "")
+        return "; ".join(items[-MOST_LISTED:]) + (
+            f"; and {len(items) - MOST_LISTED} earlier" if len(items) > MOST_LISTED else ""
+        )
 
     remarks, warnings = [], []
     span = len(calendar.counts) * DAY_SECONDS
     if holes := [f"{moment(a)} to {moment(b)}" for a, b in calendar.holes if a > 0 and b < span]:
         remarks.append(f"Holes in the log, left out of the observed time: {listed(holes)}.")
-    if odd := [f"{day_text(first + d.day)} had {d.count:,}, not about {d.expected:,.0f}" for d in fitted.variability.abnormal]:
+    if odd := [
+        f"{day_text(first + d.day)} had {d.count:,}, not about {d.expected:,.0f}"
+        for d in fitted.variability.abnormal
+    ]:
         remarks.append(f"Abnormal days, kept unless exclude_dates names them: {listed(odd)}.")
+    if surges := [
+        f"{moment(3600 * hour)} had {count:,}, not about {usual:,.0f}"
+        for hour, count, usual in fitted.surges
+    ]:
+        remarks.append(f"Hours of surge, modelled as rare events at any time: {listed(surges)}.")
     if fitted.rates.unobserved.any():
         hours = fitted.rates.unobserved.sum() * 24 / SLOTS
-        warnings.append(f"The log never covers {hours:.1f} hours of the day, which are published as closed. Set cycle = \"none\" for one rate throughout.")
+        warnings.append(
+            f'The log never covers {hours:.1f} hours of the day, which are published as closed. Set cycle = "none" for one rate throughout.'
+        )
     if span < 7 * DAY_SECONDS and not job.seen.undated:
-        warnings.append("The log covers less than a week, so the weekdays it lacks copy those it has.")
+        warnings.append(
+            "The log covers less than a week, so the weekdays it lacks copy those it has."
+        )
     return remarks, warnings

@@ -21,11 +21,15 @@ def fit_category(job: Job, spec: Category) -> Modelled:
     columns = {name: seen.labels[name] for name in spec.split_by}
     split = populations.split(Binned(labels.codes, len(labels.names), None), columns, previous)
     parts = [(group, labels[group.members]) for group in split.groups]
-    sections = [Section(populations.title(g.levels), g.share, shares=_shares(own)) for g, own in parts]
+    sections = [
+        Section(populations.title(g.levels), g.share, shares=_shares(own)) for g, own in parts
+    ]
     whole = Section(findings=(*regime.findings, *split.findings), shares=_shares(labels))
     return Modelled(
         model=_model(labels),
-        reason=" ".join((*regime.findings, f"Each of {len(whole.shares)} levels keeps its observed share.")),
+        reason=" ".join(
+            (*regime.findings, f"Each of {len(whole.shares)} levels keeps its observed share.")
+        ),
         summary={"top_share": max(whole.shares.values())},
         groups=tuple(Population(group.levels, group.share, _model(own)) for group, own in parts),
         sections=(whole, *sections) if len(sections) > 1 else (whole,),

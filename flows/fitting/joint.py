@@ -32,7 +32,10 @@ def fit_joint_input(job: Job) -> Modelled:
         seen_correlation = np.nan_to_num(np.corrcoef(seen.values.T))
     names = list(parts)
     pairs = list(combinations(range(len(names)), 2))[:MOST_PAIRS_SAID]
-    findings = [f"{names[i]} and {names[j]} have a correlation of {seen_correlation[i, j]:.2f}." for i, j in pairs]
+    findings = [
+        f"{names[i]} and {names[j]} have a correlation of {seen_correlation[i, j]:.2f}."
+        for i, j in pairs
+    ]
     return Modelled(
         model={
             "family": "norta",

@@ -8,6 +8,7 @@ import numpy as np
 from checks.drift.words import day_text
 from flows.config.project import Config
 from flows.extract.values.column import DAY
+from flows.extract.window import day_number
 from flows.transform.calendar import lay_out
 from flows.transform.observations import Observations
 from modeling.arrivals.calendar import Calendar
@@ -26,6 +27,7 @@ class Job:
     seen: Observations
     previous: Entry | None = None  # last night's, if it was derived in the same way
     regime: int | None = None  # the day on which the drift monitor says the present began
+    alarmed: bool = False
 
     @property
     def unit(self) -> str:
@@ -35,11 +37,15 @@ class Job:
     def days(self) -> Integers | None:
         return None if self.seen.wall is None else (self.seen.wall // DAY).astype(np.int32)
 
+    @property
+    def excluded_days(self) -> list[int]:
+        own = getattr(self.config.inputs[self.name], "exclude_dates", ())
+        return [day_number(day) for day in (*self.config.exclude_dates, *own)]
+
     @cached_property
     def calendar(self) -> tuple[Calendar, int]:
         """For arrivals: their calendar, and the number of its first day."""
-        own = getattr(self.config.inputs[self.name], "exclude_dates", ())
-        return lay_out(self.seen, {*self.config.exclude_dates, *own}, self.config.seed)
+        return lay_out(self.seen, self.excluded_days, self.config.seed)
 
     def period(self, first: int | None = None, last: int | None = None) -> dict[str, str] | None:
         if self.days is None or self.seen.undated:

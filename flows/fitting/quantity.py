@@ -38,7 +38,9 @@ TESTED_IN_WHOLE, TESTED_IN_GROUP = 5, 3
 def fit_quantity(job: Job, spec: Quantity) -> Modelled:
     seen, days = job.seen, job.days
     assert seen.values is not None
-    found = change_in_values(seen.values, days) if days is not None and seen.censored is None else None
+    found = (
+        change_in_values(seen.values, days) if days is not None and seen.censored is None else None
+    )
     regime = current_regime(job, found, "The mean")
     if regime.since is not None and days is not None:
         start = int(np.argmax(days >= regime.since))
@@ -52,18 +54,28 @@ def fit_quantity(job: Job, spec: Quantity) -> Modelled:
     columns = {name: seen.labels[name] for name in spec.split_by}
     before = {str(dict(group.levels)): group for group in previous.groups} if previous else {}
     split = populations.split(binned, columns, [group.levels for group in before.values()])
-    factor = 1.0 if spec.mean is None else in_unit(spec.mean, job.config.unit) / variable.distribution.mean()
+    factor = (
+        1.0
+        if spec.mean is None
+        else in_unit(spec.mean, job.config.unit) / variable.distribution.mean()
+    )
     groups, sections = [], []
     for group in split.groups:
         own = variable
         if len(split.groups) > 1:
             known = before.get(str(group.levels))
-            own, section = fitter.population(series[group.members], known.model if known else None, brief=True)
-            sections.append(replace(section, title=populations.title(group.levels), share=group.share))
+            own, section = fitter.population(
+                series[group.members], known.model if known else None, brief=True
+            )
+            sections.append(
+                replace(section, title=populations.title(group.levels), share=group.share)
+            )
         groups.append(Population(group.levels, group.share, fitter.forecast(own, factor).to_json()))
     findings, warnings = _review(job, spec, seen, binned, whole)
     if spec.mean is not None:
-        findings.append(f"The config's forecast sets the mean: {factor - 1:+.1%} on history, same shape.")
+        findings.append(
+            f"The config's forecast sets the mean: {factor - 1:+.1%} on history, same shape."
+        )
     variable = fitter.forecast(variable, factor)
     assert whole.fit is not None
     reason = " ".join((*regime.findings, whole.fit.reason))
@@ -81,7 +93,11 @@ def fit_quantity(job: Job, spec: Quantity) -> Modelled:
 
 
 def summary_of(distribution: Distribution) -> dict[str, float]:
-    figures = {"mean": distribution.mean(), "sd": distribution.variance() ** 0.5, "p95": distribution.quantile(0.95)}
+    figures = {
+        "mean": distribution.mean(),
+        "sd": distribution.variance() ** 0.5,
+        "p95": distribution.quantile(0.95),
+    }
     return {name: float(value) for name, value in figures.items() if np.isfinite(value)}
 
 
@@ -94,7 +110,9 @@ def fit_values(
     incumbent: str | None = None,
 ) -> FitResult:
     two_clocks = isinstance(spec, Gap) or (isinstance(spec, Duration) and not spec.column)
-    censored = series.censored if series.censored is not None and not series.censored.all() else None
+    censored = (
+        series.censored if series.censored is not None and not series.censored.all() else None
+    )
     return fit(
         series.values,
         families=families,
@@ -117,15 +135,25 @@ class _Fitter:
     spec: Quantity
     tick: float
 
-    def fit(self, series: Series, families: tuple[str, ...] | None, incumbent: str | None = None) -> FitResult:
+    def fit(
+        self, series: Series, families: tuple[str, ...] | None, incumbent: str | None = None
+    ) -> FitResult:
         return fit_values(self.job.config, self.spec, self.tick, series, families, incumbent)
 
-    def population(self, series: Series, previous: Json | None, brief: bool = False) -> tuple[Variable, Section]:
+    def population(
+        self, series: Series, previous: Json | None, brief: bool = False
+    ) -> tuple[Variable, Section]:
         spec, unit = self.spec, self.job.unit
         result = self.fit(series, spec.families, _family(previous))
-        plain = spec.families or (None if result.sample.discrete or result.sample.distinct < 10 else PERIOD_FAMILIES)
+        plain = spec.families or (
+            None if result.sample.discrete or result.sample.distinct < 10 else PERIOD_FAMILIES
+        )
         variable = with_dependence(
-            result.distribution, series, lambda part: self.fit(part, plain).distribution, spec.by_time, spec.serial
+            result.distribution,
+            series,
+            lambda part: self.fit(part, plain).distribution,
+            spec.by_time,
+            spec.serial,
         )
         findings, charts = [], []
         if variable.by_time and series.hours is not None:
@@ -134,7 +162,11 @@ class _Fitter:
                 f"It varies with the time of week: {len(means)} periods have means from {min(means):.3g} "
                 f"to {max(means):.3g}, which sample(at=...) follows."
             )
-            charts.append(by_time_chart(variable.by_time, series.values, series.hours, unit, series.censored is not None))
+            charts.append(
+                by_time_chart(
+                    variable.by_time, series.values, series.hours, unit, series.censored is not None
+                )
+            )
         if variable.serial:
             findings.append(
                 f"Successive values are correlated ({variable.serial.autocorrelations[0]:.2f} at lag 1), "
@@ -142,10 +174,16 @@ class _Fitter:
             )
         iid = check_iid(series.values, self.job.config.seed)
         tested = TESTED_IN_GROUP if brief else TESTED_IN_WHOLE
-        dates = None if self.job.seen.undated or series.days is None or np.ptp(series.days) < 5 else series.days
+        dates = (
+            None
+            if self.job.seen.undated or series.days is None or np.ptp(series.days) < 5
+            else series.days
+        )
         return variable, Section(
             findings=tuple(findings),
-            fit=FitEvidence.of(result, unit, tested, from_json(previous) if previous else None, brief),
+            fit=FitEvidence.of(
+                result, unit, tested, from_json(previous) if previous else None, brief
+            ),
             iid=iid,
             charts=tuple(charts),
             series_charts=() if brief else tuple(series_charts(series.values, dates, iid, unit)),
@@ -158,7 +196,9 @@ class _Fitter:
         bounds, counts = self.job.config.bounds_of(self.spec), self.spec.kind == "count"
 
         def moved(model: Distribution) -> Distribution:
-            return with_mean(model, factor * model.mean(), bounds, counts) if model.mean() else model
+            return (
+                with_mean(model, factor * model.mean(), bounds, counts) if model.mean() else model
+            )
 
         pattern = variable.by_time
         pattern = pattern and TimePattern(pattern.slots, tuple(map(moved, pattern.models)))
@@ -172,7 +212,9 @@ def _family(model: Json | None) -> str | None:
     return str(model["family"]) if model else None
 
 
-def _review(job: Job, spec: Quantity, seen: Observations, binned: Binned, whole: Section) -> tuple[list[str], list[str]]:
+def _review(
+    job: Job, spec: Quantity, seen: Observations, binned: Binned, whole: Section
+) -> tuple[list[str], list[str]]:
     """What else an analyst would remark on: as findings, and as warnings."""
     assert seen.values is not None and whole.fit is not None
     findings, warnings = [], []
@@ -180,21 +222,31 @@ def _review(job: Job, spec: Quantity, seen: Observations, binned: Binned, whole:
     if not whole.fit.good_enough:
         warnings.append(whole.fit.reason)
     if outliers := find_outliers(seen.values):
-        bound = f'"{outliers.fence:f}'.rstrip("0").rstrip(".") + f'{unit}"' if unit else f"{outliers.fence:g}"
-        (warnings if outliers.weighty else findings).append(
+        bound = (
+            f'"{outliers.fence:f}'.rstrip("0").rstrip(".") + f'{unit}"'
+            if unit
+            else f"{outliers.fence:g}"
+        )
+        (warnings if outliers.weighty and spec.valid.max is None else findings).append(
             f"{outliers.count:,} outliers lie above {outliers.fence:g}{unit}, up to {outliers.largest:.4g}. "
             f"They are kept, since tails drive queues. valid = {{ max = {bound} }} would exclude them, "
             f"moving the mean from {outliers.mean:.4g} to {outliers.mean_without:.4g}."
         )
     if len(whole.modes) > 1:
         places = " and ".join(f"{mode:.3g}" for mode in whole.modes)
-        findings.append(f"There are {len(whole.modes)} modes, near {places}{unit}: unlike populations may be mixed.")
+        findings.append(
+            f"There are {len(whole.modes)} modes, near {places}{unit}: unlike populations may be mixed."
+        )
     if POOLED_COLUMN in seen.labels and spec.pool_with:
         names = " and ".join(seen.labels[POOLED_COLUMN].names)
         if len(populations.split(binned, {POOLED_COLUMN: seen.labels[POOLED_COLUMN]}).groups) > 1:
-            warnings.append(f"{names} are pooled, but they differ by enough to matter. Keep them apart.")
+            warnings.append(
+                f"{names} are pooled, but they differ by enough to matter. Keep them apart."
+            )
         else:
-            findings.append(f"{names} are pooled, and no difference that matters is found between them.")
+            findings.append(
+                f"{names} are pooled, and no difference that matters is found between them."
+            )
     named = {*spec.split_by, *spec.censored_when, POOLED_COLUMN}
     for each in suggest_columns(binned, {n: c for n, c in seen.labels.items() if n not in named}):
         findings.append(

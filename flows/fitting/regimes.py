@@ -28,17 +28,21 @@ def current_regime(job: Job, found: tuple[int, ChangePoint] | None, subject: str
         return bool(lasted and np.count_nonzero(days >= day) >= SETTLING_RECORDS)
 
     wanted = getattr(job.config.inputs[job.name], "regime", "current") == "current"
-    since = job.regime if wanted and job.regime and job.regime > days[0] and enough(job.regime) else None
+    since = (
+        job.regime
+        if wanted and job.regime and job.regime > days[0] and enough(job.regime)
+        else None
+    )
     cause, warnings = f"The data changed on {day_text(since or 0)}.", []
     if found and found[0] >= (since or 0):
         day, point = found
         change = f"{subject} changed by {point.change:+.0%} on {day_text(day)}."
         if wanted and enough(day):
             since, cause = day, change
-        elif wanted:
-            warnings.append(f"{change} That regime has too few records yet to be fitted alone.")
-        else:
+        elif not wanted:
             warnings.append(f"{change} The config asks for both regimes to be fitted together.")
+        elif not job.alarmed:
+            warnings.append(f"{change} That is too recent for the model to rest on it alone.")
     if since is None:
         return Regime(warnings=tuple(warnings))
     count = np.count_nonzero(days >= since)

@@ -1,14 +1,12 @@
 """Lays an input's arrivals on a calendar that knows clock changes and excluded dates."""
 
 from collections.abc import Collection
-from datetime import date
 
 import numpy as np
 
 from checks.span import first_and_last_day
 from flows.extract.values import zones
 from flows.extract.values.column import DAY, SECOND
-from flows.extract.window import day_number
 from flows.transform.observations import Observations
 from modeling.arrivals.calendar import SLOT_SECONDS, SLOTS, Calendar, build_calendar
 from nightfit.arrays import Floats, Integers
@@ -24,15 +22,21 @@ def hours_of_week(wall: Integers) -> Integers:
     return ((wall // (3600 * SECOND) + 24 * THURSDAY) % (7 * 24)).astype(np.int16)
 
 
-def lay_out(seen: Observations, excluded: Collection[date], seed: int) -> tuple[Calendar, int]:
+def lay_out(seen: Observations, excluded: Collection[int], seed: int) -> tuple[Calendar, int]:
     """The calendar, and the number of its first day."""
     assert seen.wall is not None
     days = seen.wall // DAY
     counts = np.bincount(days - days.min())
-    first, last = first_and_last_day({int(days.min() + d): counts[d] for d in np.flatnonzero(counts)})
-    wall = seen.wall if len(counts) == last - first + 1 else seen.wall[(days >= first) & (days <= last)]
+    first, last = first_and_last_day(
+        {int(days.min() + d): counts[d] for d in np.flatnonzero(counts)}
+    )
+    wall = (
+        seen.wall
+        if len(counts) == last - first + 1
+        else seen.wall[(days >= first) & (days <= last)]
+    )
     exposure = passes(first, last, seen.timezone)
-    for day in map(day_number, excluded):
+    for day in excluded:
         if first <= day <= last:
             exposure[day - first] = 0
     seconds = (wall - first * DAY) / SECOND

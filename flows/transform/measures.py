@@ -100,7 +100,9 @@ class Measurer:
                 "is minutes and seconds, or to 'hours' if it is hours and minutes."
             )
         if unit is None and np.any(column.states == State.GOOD):
-            self.notes.append(f"{name} is taken to be in {self.config.unit}: set column_unit to say so.")
+            self.notes.append(
+                f"{name} is taken to be in {self.config.unit}: set column_unit to say so."
+            )
         plain = SECONDS_IN[unit or self.config.unit] * self.source.factors.get(name, 1)
         scales = np.full(len(State), plain)
         scales[State.SECONDS], scales[State.TWO_PARTS] = 1, 3600 if unit == "hours" else 60
@@ -133,7 +135,12 @@ class Measurer:
         start, end = table.clocks["start"], table.clocks["end"]
         leaves, reaches = activity.among(spec.from_activity), activity.among(spec.to_activity)
         self.ledger.exclude(~leaves, Reason.FILTERED)
-        begins = Column(*(np.where(start.present, *pair) for pair in ((start.values, end.values), (start.states, end.states))))
+        begins = Column(
+            *(
+                np.where(start.present, *pair)
+                for pair in ((start.values, end.values), (start.states, end.states))
+            )
+        )
         self._clock("end")
         froms = np.flatnonzero(leaves & end.present & ~table.duplicate)
         tos = np.flatnonzero(reaches & begins.present & ~table.duplicate)
@@ -155,6 +162,8 @@ class Measurer:
         low, high = self.config.bounds_of(spec)
         if np.isinf(low) and np.isinf(high):
             return values
-        outside = (values < low - BOUND_TOLERANCE * abs(low)) | (values > high + BOUND_TOLERANCE * abs(high))
+        outside = (values < low - BOUND_TOLERANCE * abs(low)) | (
+            values > high + BOUND_TOLERANCE * abs(high)
+        )
         self.ledger.exclude(outside, Reason.OUT_OF_BOUNDS, blamed)
         return np.where(outside, values, np.clip(values, low, high))

@@ -44,7 +44,11 @@ def observe(config: Config, name: str, tables: Mapping[str, Table]) -> tuple[Obs
 def dating_clock(spec: FromLog, table: Table) -> str | None:
     if isinstance(spec, Arrivals):
         return spec.scheduled or spec.time
-    start = spec.start or ("end" if spec.from_activity else None) if isinstance(spec, Duration) else None
+    start = (
+        spec.start or ("end" if spec.from_activity else None)
+        if isinstance(spec, Duration)
+        else None
+    )
     return spec.time or start or next(iter(table.clocks), None)
 
 
@@ -83,6 +87,8 @@ def _from_table(
         positions, utc, wall, values, censored, table.labels, table.timezone, table.undated
     )
     seen = (everything if used.all() else everything[used]).in_time_order()
+    if days is not None and clock and len(dated := np.flatnonzero(table.clocks[clock].present)):
+        days[dated[-1] + 1 :] = days[used].max(initial=0) + 1  # unreadable rows at the end are new
     judged = used | (ledger.reasons > np.uint8(Reason.DUPLICATE))
     audit = Audit(
         records=ledger.records(table.never_loaded),

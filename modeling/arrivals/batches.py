@@ -22,7 +22,9 @@ def find_batches(calendar: Calendar, expected: Floats, insist: bool = False) -> 
     tick = calendar.tick or FINEST_TICK
     if tick > SLOT_SECONDS:
         return None
-    ticks, counts = np.unique(np.round(calendar.recorded[-MOST_EXAMINED:] / tick), return_counts=True)
+    ticks, counts = np.unique(
+        np.round(calendar.recorded[-MOST_EXAMINED:] / tick), return_counts=True
+    )
     neighbours = np.append(np.where(np.diff(ticks) == 1, counts[1:], 0), 0)
     before = np.concatenate([[0], np.where(np.diff(ticks) == 1, counts[:-1], 0)])
     same, near = counts * (counts - 1.0), counts * (neighbours + before) / 2
@@ -45,7 +47,9 @@ def find_batches(calendar: Calendar, expected: Floats, insist: bool = False) -> 
     return Enumerated(tuple(sizes.astype(float).tolist()), tuple(shares.tolist()))
 
 
-def _unpick(calendar: Calendar, expected: Floats, times: Floats, counts: Integers, tick: float) -> Floats:
+def _unpick(
+    calendar: Calendar, expected: Floats, times: Floats, counts: Integers, tick: float
+) -> Floats:
     """EM for a compound Poisson count: how many batches of each size lie behind the ticks."""
     busyness = calendar.counts.sum(axis=1) / np.maximum(expected.sum(axis=1), 1e-300)
     rates = (expected * busyness[:, None]).ravel()[(times // SLOT_SECONDS).astype(np.int64)]
@@ -62,9 +66,14 @@ def _unpick(calendar: Calendar, expected: Floats, times: Floats, counts: Integer
         chances = np.zeros_like(seen)
         chances[:, 0] = 1
         for k in sizes[1:]:  # Panjer's recursion, up to a factor that cancels
-            chances[:, k] = (intensity[:, 1 : k + 1] * chances[:, k - 1 :: -1]) @ sizes[1 : k + 1] / k
+            chances[:, k] = (
+                (intensity[:, 1 : k + 1] * chances[:, k - 1 :: -1]) @ sizes[1 : k + 1] / k
+            )
         pull = seen / np.maximum(chances, 1e-290)
         batches = np.array(
-            [intensity[:, j] @ np.sum(pull[:, j:] * chances[:, : len(sizes) - j], axis=1) for j in sizes]
+            [
+                intensity[:, j] @ np.sum(pull[:, j:] * chances[:, : len(sizes) - j], axis=1)
+                for j in sizes
+            ]
         )
     return batches

@@ -120,8 +120,12 @@ class _Silences:
         active = max(np.count_nonzero(calendar.counts.any(axis=1)), 1)
         profile = np.tile(calendar.counts.sum(axis=0) / active, len(calendar.counts))
         running, edges = np.concatenate([[0], np.cumsum(profile)]), np.arange(len(profile) + 1)
-        due = np.interp(ends / SLOT_SECONDS, edges, running) - np.interp(starts / SLOT_SECONDS, edges, running)
-        return list(zip(starts[due >= bar / 4].tolist(), ends[due >= bar / 4].tolist(), strict=True))
+        due = np.interp(ends / SLOT_SECONDS, edges, running) - np.interp(
+            starts / SLOT_SECONDS, edges, running
+        )
+        return list(
+            zip(starts[due >= bar / 4].tolist(), ends[due >= bar / 4].tolist(), strict=True)
+        )
 
     def _due(self, start: float, end: float, anything_like: bool) -> float | None:
         """Arrivals that other days had at these times; None if there are no days to compare."""
@@ -133,7 +137,9 @@ class _Silences:
                 alike = others & (self._running[:, -1] > 0)
             compared |= bool(alike.any())
             if alike.any() and self._usable[day]:
-                total += self._due_on(day, alike, start - day * DAY_SECONDS, end - day * DAY_SECONDS)
+                total += self._due_on(
+                    day, alike, start - day * DAY_SECONDS, end - day * DAY_SECONDS
+                )
         return total if compared else None
 
     def _due_on(self, day: int, alike: Mask, start: float, end: float) -> float:

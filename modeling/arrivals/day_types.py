@@ -47,7 +47,9 @@ def dispersion(calendar: Calendar, groups: Sequence[Weekdays], slots: int) -> fl
     for group in groups:
         days = np.isin(calendar.weekdays, group) & calendar.counts.any(axis=1)
         if days.sum() > 1:
-            counts, exposure = (in_blocks(g[days], slots) for g in (calendar.counts, calendar.exposure))
+            counts, exposure = (
+                in_blocks(g[days], slots) for g in (calendar.counts, calendar.exposure)
+            )
             levels, shape = rank_one(counts, exposure)
             expected = levels[:, None] * shape * exposure
             seen = expected > 0
@@ -57,9 +59,14 @@ def dispersion(calendar: Calendar, groups: Sequence[Weekdays], slots: int) -> fl
         return max(1.0, statistic / freedom)
     # With no day to compare with another, neighbouring slots stand in.
     whole = (calendar.exposure[:, 1:] == 1) & (calendar.exposure[:, :-1] == 1)
-    sums, steps = (calendar.counts[:, 1:] + calendar.counts[:, :-1])[whole], np.diff(calendar.counts)[whole]
+    sums, steps = (
+        (calendar.counts[:, 1:] + calendar.counts[:, :-1])[whole],
+        np.diff(calendar.counts)[whole],
+    )
     terms = steps[sums > 0] ** 2 / sums[sums > 0]
-    return max(1.0, float(np.minimum(terms, 6 * np.median(terms) + 3).mean())) if len(terms) else 1.0
+    return (
+        max(1.0, float(np.minimum(terms, 6 * np.median(terms) + 3).mean())) if len(terms) else 1.0
+    )
 
 
 def find_day_types(calendar: Calendar, previous: Sequence[Weekdays] = ()) -> DayTypes:
@@ -75,11 +82,18 @@ def find_day_types(calendar: Calendar, previous: Sequence[Weekdays] = ()) -> Day
     noise = dispersion(calendar, [(day,) for day in seen], SLOTS_AN_HOUR)
 
     def shapes_apart(first: Weekdays, second: Weekdays) -> float:
-        pair = [np.array([grid[list(g)].sum(axis=0) for g in (first, second)]) for grid in (counts, exposure)]
+        pair = [
+            np.array([grid[list(g)].sum(axis=0) for g in (first, second)])
+            for grid in (counts, exposure)
+        ]
         levels, shape = rank_one(*pair)
         expected = levels[:, None] * shape * pair[1]
         freedom = max(int(np.sum(expected.min(axis=0) > 0.05)) - 1, 1)
-        return deviance(pair[0], expected) / noise / max(2 * freedom, special.chdtri(freedom, SHAPE_LEVEL))
+        return (
+            deviance(pair[0], expected)
+            / noise
+            / max(2 * freedom, special.chdtri(freedom, SHAPE_LEVEL))
+        )
 
     shapes = _pool(seen, shapes_apart, previous)
     volumes, levels = _pool_volumes(calendar, shapes, noise, previous)
@@ -118,10 +132,15 @@ def _pool_volumes(
         excess = np.sum((totals - fitted)[counted] ** 2 / fitted[counted]) * counted.sum() / freedom
         swing = max(0.0, float(excess - noise * counted.sum()) / float(fitted.sum()))
     squares = np.bincount(calendar.weekdays, due**2, 7)
-    bar = -float(special.stdtrit(freedom, VOLUME_LEVEL / 2) if swing else special.ndtri(VOLUME_LEVEL / 2))
+    bar = -float(
+        special.stdtrit(freedom, VOLUME_LEVEL / 2) if swing else special.ndtri(VOLUME_LEVEL / 2)
+    )
 
     def volumes_apart(first: Weekdays, second: Weekdays) -> float:
-        n, m, m2 = (np.array([each[list(g)].sum() for g in (first, second)]) for each in (had, owed, squares))
+        n, m, m2 = (
+            np.array([each[list(g)].sum() for g in (first, second)])
+            for each in (had, owed, squares)
+        )
         level = n.sum() / max(m.sum(), 1e-300)
         variance = np.sum((noise * level * m + swing * level**2 * m2) / np.maximum(m, 1e-150) ** 2)
         return float(np.diff(n / np.maximum(m, 1e-300))[0] ** 2 / max(variance, 1e-300)) / bar**2

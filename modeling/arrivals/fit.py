@@ -10,6 +10,7 @@ from modeling.arrivals.calendar import SLOTS, Calendar
 from modeling.arrivals.poisson_tests import PoissonTest, poisson_tests
 from modeling.arrivals.rates import WeeklyRates, estimate_rates, per_slot
 from modeling.arrivals.renewal import find_gaps
+from modeling.arrivals.surges import find_surges
 from modeling.arrivals.variability import Variability, estimate_variability, gamma_factor
 from nightfit.arrays import Floats
 from nightfit.arrivals.driven import Burst, RateProcess
@@ -37,6 +38,7 @@ class ArrivalFit:
     rates: WeeklyRates
     tests: tuple[PoissonTest, ...]
     variability: Variability
+    surges: tuple[tuple[int, int, float], ...]
 
     def band(self, calendar: Calendar) -> tuple[Floats, Floats]:
         """95% limits for the mean arrivals in each slot of the week."""
@@ -71,11 +73,16 @@ def fit_arrivals(
             process, base = replace(process, gaps=gaps), max(gaps.variance(), 0.05)
     # Counts of a renewal process in short blocks do not follow its long-run variance.
     bursts = False if process.gaps else setting(choices.bursts)
+    surges = None if bursts is False else find_surges(calendar, rates, base)
+    rare: tuple[Burst, ...] = ()
+    if surges:
+        calendar, lift = surges.calmed, surges.factor.mean()
+        rates = estimate_rates(calendar, choices.cycle, choices.interval, before)
+        process = replace(process, table=rates.table(day, choices.cycle == "week").scaled(lift))
+        rare = (Burst(day / 24, surges.factor.scaled(1 / lift)),)
     found = estimate_variability(calendar, rates, base, bursts)
-    process = replace(
-        process,
-        bursts=tuple(Burst(slots * day / SLOTS, gamma_factor(v)) for slots, v in found.bursts.items()),
-    )
+    usual = (Burst(slots * day / SLOTS, gamma_factor(v)) for slots, v in found.bursts.items())
+    process = replace(process, bursts=(*usual, *rare))
     p_value = 1.0 if found.busyness_p_value is None else found.busyness_p_value
     evident = p_value < varying.LEVEL and found.busyness > MATERIAL_BUSYNESS
     wanted = setting(choices.busyness)
@@ -83,4 +90,4 @@ def fit_arrivals(
         enough = found.days >= FEWEST_DAYS_FOR_OBSERVED
         factors = found.observed_factors if enough else found.gamma_factors
         process = replace(process, day_factors=factors[:1] if len(set(factors)) == 1 else factors)
-    return ArrivalFit(process, rates, tests, found)
+    return ArrivalFit(process, rates, tests, found, surges.hours if surges else ())

@@ -14,7 +14,9 @@ class CumulativeEstimate:
     margin: Floats  # of a 95% interval, if arrivals are Poisson
 
 
-def cumulative_estimate(superposed: Floats, periods: int, length: float, at: Floats) -> CumulativeEstimate:
+def cumulative_estimate(
+    superposed: Floats, periods: int, length: float, at: Floats
+) -> CumulativeEstimate:
     """From the arrival times of several like periods of this length, each from its own start."""
     count = len(superposed)
     knots = np.concatenate([[0.0], np.sort(superposed), [length]])

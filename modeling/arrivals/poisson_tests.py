@@ -78,7 +78,9 @@ def _kolmogorov(name: str, uniforms: Floats) -> PoissonTest | None:
         return None
     distance = float(np.abs(np.sort(uniforms) - (np.arange(size) + 0.5) / size).max()) + 0.5 / size
     root = math.sqrt(size)
-    return PoissonTest(name, distance, float(special.kolmogorov((root + 0.12 + 0.11 / root) * distance)))
+    return PoissonTest(
+        name, distance, float(special.kolmogorov((root + 0.12 + 0.11 / root) * distance))
+    )
 
 
 def _dispersion(calendar: Calendar, rates: WeeklyRates) -> PoissonTest | None:
@@ -86,7 +88,9 @@ def _dispersion(calendar: Calendar, rates: WeeklyRates) -> PoissonTest | None:
     statistic = freedom = variance = 0.0
     for group in rates.types.volumes:
         days = np.isin(calendar.weekdays, group)
-        counts, exposure = (in_blocks(g[days], SLOTS_AN_HOUR) for g in (calendar.counts, calendar.exposure))
+        counts, exposure = (
+            in_blocks(g[days], SLOTS_AN_HOUR) for g in (calendar.counts, calendar.exposure)
+        )
         whole = exposure == SLOTS_AN_HOUR
         cells, totals = whole.sum(axis=0), (counts * whole).sum(axis=0)
         for hour in np.flatnonzero((cells > 1) & (totals > 1)):

@@ -31,7 +31,11 @@ def fixed_profile(counts: Floats, exposure: Floats, slots: int, noise: float) ->
 
 
 def fit_profile(
-    counts: Floats, exposure: Floats, noise: float, kept: Sequence[int] = (), was_smooth: bool | None = None
+    counts: Floats,
+    exposure: Floats,
+    noise: float,
+    kept: Sequence[int] = (),
+    was_smooth: bool | None = None,
 ) -> Profile:
     starts = breakpoints(counts, exposure, noise, kept)
     steps = _steps(counts, exposure, starts, noise)
@@ -42,7 +46,9 @@ def fit_profile(
     return smooth[1] if smooth and smooth[0] < score - margin else steps
 
 
-def breakpoints(counts: Floats, exposure: Floats, noise: float, kept: Sequence[int] = ()) -> Integers:
+def breakpoints(
+    counts: Floats, exposure: Floats, noise: float, kept: Sequence[int] = ()
+) -> Integers:
     """The slots that begin a step, by penalised Poisson likelihood and dynamic programming."""
     penalties = np.full(SLOTS, math.log(SLOTS))
     for every in (SLOTS_AN_HOUR // 4, SLOTS_AN_HOUR // 2, SLOTS_AN_HOUR):
@@ -53,7 +59,9 @@ def breakpoints(counts: Floats, exposure: Floats, noise: float, kept: Sequence[i
     best, came_from = np.zeros(SLOTS + 1), np.zeros(SLOTS + 1, np.int64)
     for end in range(1, SLOTS + 1):
         n, time = arrived[end] - arrived[:end], np.maximum(observed[end] - observed[:end], 1e-12)
-        scores = best[:end] + special.xlogy(n, np.maximum(n, 1e-300) / time) / noise - penalties[:end]
+        scores = (
+            best[:end] + special.xlogy(n, np.maximum(n, 1e-300) / time) / noise - penalties[:end]
+        )
         came_from[end] = np.argmax(scores)
         best[end] = scores[came_from[end]]
     starts = [SLOTS]
@@ -69,7 +77,9 @@ def _steps(counts: Floats, exposure: Floats, starts: Integers, noise: float) -> 
     return Profile(np.repeat(rates, widths), np.repeat(noise / np.maximum(n, 1), widths))
 
 
-def _smooth(counts: Floats, exposure: Floats, is_open: Mask, noise: float) -> tuple[float, Profile] | None:
+def _smooth(
+    counts: Floats, exposure: Floats, is_open: Mask, noise: float
+) -> tuple[float, Profile] | None:
     """The best Whittaker smooth of the log rate over the open hours, with its score."""
     n, time = (in_blocks(each * is_open, SMOOTH_SLOTS) for each in (counts, exposure))
     bins = np.flatnonzero(time > 0)
@@ -87,7 +97,9 @@ def _smooth(counts: Floats, exposure: Floats, is_open: Mask, noise: float) -> tu
         full, variance = np.zeros((2, SLOTS // SMOOTH_SLOTS))
         full[bins] = np.exp(logs) * n.sum() / (np.exp(logs) @ time)
         variance[bins] = noise * np.diag(inverse)
-        profile = Profile(np.repeat(full, SMOOTH_SLOTS) * is_open, np.repeat(variance, SMOOTH_SLOTS), True)
+        profile = Profile(
+            np.repeat(full, SMOOTH_SLOTS) * is_open, np.repeat(variance, SMOOTH_SLOTS), True
+        )
         parameters = float(np.diag(inverse) @ fitted)
         found.append((deviance(counts, profile.rates * exposure) / noise + 2 * parameters, profile))
     return min(found, key=lambda each: each[0])

@@ -39,7 +39,10 @@ def per_slot(table: RateTable, day: float) -> Floats:
 
 
 def estimate_rates(
-    calendar: Calendar, cycle: str = "auto", interval: float | None = None, previous: Floats | None = None
+    calendar: Calendar,
+    cycle: str = "auto",
+    interval: float | None = None,
+    previous: Floats | None = None,
 ) -> WeeklyRates:
     """`interval` fixes the breakpoints, in seconds. `previous` is last night's rates per slot."""
     if cycle in ("day", "none"):
@@ -68,7 +71,9 @@ def estimate_rates(
         else:
             kept = np.flatnonzero(np.diff(previous[group[0]])) + 1
             was_smooth = len(kept) > MOST_STEPS
-            profile = fit_profile(counts, exposure, noise, [] if was_smooth else kept.tolist(), was_smooth)
+            profile = fit_profile(
+                counts, exposure, noise, [] if was_smooth else kept.tolist(), was_smooth
+            )
         known = profile.rates * ((exposure > 0) | (cycle == "none"))
         rates[list(group)] = types.levels[list(group), None] * known
         variance[list(group)] = profile.relative_variance

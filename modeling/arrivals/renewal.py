@@ -37,7 +37,9 @@ def find_gaps(
         # The clock's own rounding can then enter the likelihood.
         times = np.sort(calendar.recorded)[-MOST_EXAMINED:]
         seconds = np.diff(times)[gaps > 0]
-        due = gaps[gaps > 0] * np.median(np.diff(calendar.times[-MOST_EXAMINED:])[gaps > 0] / gaps[gaps > 0])
+        due = gaps[gaps > 0] * np.median(
+            np.diff(calendar.times[-MOST_EXAMINED:])[gaps > 0] / gaps[gaps > 0]
+        )
         seconds = seconds[seconds <= 2 * due + 2 * calendar.tick]  # the rest span a hole
         model = fit(seconds, clock_tick=calendar.tick, resamples=0).distribution
     else:
@@ -45,10 +47,14 @@ def find_gaps(
     return model.scaled(1 / model.mean()) if model.mean() > 0 else None
 
 
-def _is_renewal(calendar: Calendar, expected: Floats, gaps: Floats, tests: tuple[PoissonTest, ...]) -> bool:
+def _is_renewal(
+    calendar: Calendar, expected: Floats, gaps: Floats, tests: tuple[PoissonTest, ...]
+) -> bool:
     size = len(gaps)
     distance = np.abs(-np.expm1(-np.sort(gaps)) - (np.arange(size) + 0.5) / size).max()
-    rejected = distance > 1.6 / math.sqrt(size) or any(t.name == "Lewis" and t.p_value < LEVEL for t in tests)
+    rejected = distance > 1.6 / math.sqrt(size) or any(
+        t.name == "Lewis" and t.p_value < LEVEL for t in tests
+    )
     if not rejected or distance < MATERIAL_DISTANCE:
         return False
     spread = float(gaps.var())

@@ -58,7 +58,11 @@ def estimate_variability(
     expected = rates.expected(calendar)
     totals, due = calendar.counts.sum(axis=1), expected.sum(axis=1)
     ratios = totals / np.maximum(due, 1e-300)
-    found = {} if bursts is False else _bursts(calendar.counts, expected * ratios[:, None], base, bool(bursts))
+    found = (
+        {}
+        if bursts is False
+        else _bursts(calendar.counts, expected * ratios[:, None], base, bool(bursts))
+    )
     noise = base * due
     for slots, variance in found.items():
         noise = noise + variance * np.sum(in_blocks(expected, slots) ** 2, axis=1)
@@ -88,7 +92,9 @@ def _bursts(counts: Floats, expected: Floats, base: float, insist: bool) -> dict
         n, m = (in_blocks(grid, slots).reshape(-1, outer // slots) for grid in (counts, expected))
         finer = np.zeros(m.shape)
         for width, variance in found.items():
-            finer += variance * in_blocks(in_blocks(expected, width) ** 2, slots // width).reshape(m.shape)
+            finer += variance * in_blocks(in_blocks(expected, width) ** 2, slots // width).reshape(
+                m.shape
+            )
         used = m.sum(axis=1) > 0
         n, m, finer = n[used], m[used], finer[used]
         shares, arrived = m / m.sum(axis=1, keepdims=True), n.sum(axis=1, keepdims=True)
@@ -99,7 +105,11 @@ def _bursts(counts: Floats, expected: Floats, base: float, insist: bool) -> dict
         by_theory = math.sqrt(np.sum(2 * usual**2 / parts + max(base - 1, 0) * base * usual))
         error = min(math.sqrt(np.sum((surplus - surplus.mean()) ** 2)), 2 * by_theory)
         evident = surplus.sum() > EVIDENT_ERRORS * error
-        if len(surplus) >= 10 and surplus.sum() > MATERIAL_SHARE * usual.sum() > 0 and (evident or insist):
+        if (
+            len(surplus) >= 10
+            and surplus.sum() > MATERIAL_SHARE * usual.sum() > 0
+            and (evident or insist)
+        ):
             found[slots] = float(surplus.sum() / _uneven(m**2, shares).sum())
     # The factors multiply, so each finer one was measured through all the coarser ones.
     through = 1.0
@@ -125,12 +135,12 @@ def _factors(ratios: Floats, errors: Floats, due: Floats) -> tuple[Distribution,
     return observed, gamma_factor(variance)
 
 
-def _abnormal(
-    totals: Floats, due: Floats, errors: Floats, whole: Mask
-) -> tuple[AbnormalDay, ...]:
+def _abnormal(totals: Floats, due: Floats, errors: Floats, whole: Mask) -> tuple[AbnormalDay, ...]:
     days = np.flatnonzero(whole)
     roots = np.sqrt(totals[days] / due[days])  # steadies the variance of small counts
     centre = float(np.median(roots))
     spread = np.maximum(1.4826 * np.median(np.abs(roots - centre)), np.sqrt(errors[days]) / 2)
-    odd = (np.abs(roots - centre) > ABNORMAL_ERRORS * spread) & (np.abs(roots**2 - centre**2) > ABNORMAL_CHANGE)
+    odd = (np.abs(roots - centre) > ABNORMAL_ERRORS * spread) & (
+        np.abs(roots**2 - centre**2) > ABNORMAL_CHANGE
+    )
     return tuple(AbnormalDay(int(d), int(totals[d]), float(due[d] * centre**2)) for d in days[odd])

@@ -152,7 +152,9 @@ class Yardstick:
         distances = self._distances(model, curve.times[at], through - curve.masses[at], through)
         limits = np.maximum(allowed, DISTANCE_ERRORS * curve.standard_errors[at])
         worst = np.argmax(distances / limits)
-        gap = Comparison("distribution function", 0.0, float(distances[worst]), float(limits[worst]))
+        gap = Comparison(
+            "distribution function", 0.0, float(distances[worst]), float(limits[worst])
+        )
         return [*comparisons, gap]
 
 

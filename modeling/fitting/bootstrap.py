@@ -153,7 +153,9 @@ def _edges(fit: Estimate, sample: Sample) -> Floats:
     cumulative = _recorded_cdf(fit.distribution, fit.likelihood, edges)
     usable = (cumulative > 1e-12) & (cumulative < 1 - 1e-12)
     if len(sample.censored):
-        gone = sum(np.searchsorted(v, edges, side="right") for v in (sample.values, sample.censored))
+        gone = sum(
+            np.searchsorted(v, edges, side="right") for v in (sample.values, sample.censored)
+        )
         usable &= sample.size - gone >= FEWEST_AT_RISK
     return np.asarray(edges[usable] if usable.any() else edges[:1])
 

@@ -59,7 +59,9 @@ class Candidate:
     @cached_property
     def publishable(self) -> Distribution:
         """The same, cut off at zero if the quantity is never negative."""
-        return self._dress(self.estimate.distribution, 0 if self.bench.never_negative else -math.inf)
+        return self._dress(
+            self.estimate.distribution, 0 if self.bench.never_negative else -math.inf
+        )
 
     @cached_property
     def model(self) -> Sampler:

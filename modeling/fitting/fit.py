@@ -56,7 +56,9 @@ def fit(
         math.inf if bounds[1] is None else float(bounds[1]),
     )
     if resamples < 0 or not 0 <= (resolution or 0) < math.inf:
-        raise ModelError(f"resamples ({resamples}) and resolution ({resolution}) must be 0 or more.")
+        raise ModelError(
+            f"resamples ({resamples}) and resolution ({resolution}) must be 0 or more."
+        )
     seen, cut_short = _sorted(numbers, marks)
     _check_range(seen, cut_short, limits, shift)
     step = detect_step(seen) if resolution is None else float(resolution)
@@ -140,7 +142,9 @@ def _sorted(numbers: Floats, marks: Mask | None) -> tuple[Floats, Floats]:
     return np.sort(numbers[~marks]), np.sort(numbers[marks])
 
 
-def _check_range(seen: Floats, cut_short: Floats, limits: tuple[float, float], shift: Shift) -> None:
+def _check_range(
+    seen: Floats, cut_short: Floats, limits: tuple[float, float], shift: Shift
+) -> None:
     ends = np.concatenate([seen[[0, -1]], cut_short[-1:]])
     low, high, largest = ends.min(), ends.max(), np.abs(ends).max()
     if low < limits[0] or high > limits[1]:
@@ -187,7 +191,11 @@ def _notes(bench: Bench, dependence: thinning.Thinning) -> list[str]:
     if sample.discrete:
         notes.append("The values are taken as counts.")
     elif rounding := sample.rounding.step:
-        source = "come from two clocks that tick every" if sample.rounding.two_clocks else "are rounded to"
+        source = (
+            "come from two clocks that tick every"
+            if sample.rounding.two_clocks
+            else "are rounded to"
+        )
         notes.append(f"The values {source} {rounding:.4g}, which the fit allows for.")
     if len(sample.censored):
         notes.append(f"{len(sample.censored):,} values are censored, and count as lower bounds.")

@@ -47,7 +47,10 @@ class Intervals:
     @cached_property
     def _halves(self) -> list[tuple[Integers, Floats, Integers, Integers]]:
         halves = []
-        for members in np.flatnonzero(self.lows < self.median), np.flatnonzero(self.lows >= self.median):
+        for members in (
+            np.flatnonzero(self.lows < self.median),
+            np.flatnonzero(self.lows >= self.median),
+        ):
             ends = np.concatenate([self.lows[members], self.highs[members]])
             edges, index = np.unique(ends, return_inverse=True)
             halves.append((members, edges, index[: len(members)], index[len(members) :]))
@@ -55,7 +58,9 @@ class Intervals:
 
     def log_masses(self, model: Distribution, rounding: Rounding) -> Numeric:
         pieces = []
-        for curve, (_, edges, low, high) in zip((model.cdf, model.survival), self._halves, strict=True):
+        for curve, (_, edges, low, high) in zip(
+            (model.cdf, model.survival), self._halves, strict=True
+        ):
             heights = rounding.recorded(curve, edges)
             pieces.append(np.abs(heights[..., high] - heights[..., low]))
         order = np.argsort(np.concatenate([members for members, *_ in self._halves]))
@@ -101,7 +106,9 @@ class Likelihood:
 
     def is_plain(self, support_start: float) -> bool:
         """Whether textbook estimators apply: exact, complete values that no bound has cut."""
-        return self.intervals is None and self.bounds[0] <= support_start < math.inf == self.bounds[1]
+        return (
+            self.intervals is None and self.bounds[0] <= support_start < math.inf == self.bounds[1]
+        )
 
     def __call__(self, model: Distribution) -> Numeric:
         """The log-likelihood of each row; parameters of shape (..., rows, 1) give (..., rows)."""

@@ -55,7 +55,9 @@ class Masses:
         return self.body.with_values(values if len(values) >= FEWEST_IN_BODY else self.body.values)
 
     def __str__(self) -> str:
-        return " and ".join(f"{count / self._size:.1%} at {value:.4g}" for value, count in self.heaps)
+        return " and ".join(
+            f"{count / self._size:.1%} at {value:.4g}" for value, count in self.heaps
+        )
 
 
 def at_lower_bound(sample: Sample, bound: float) -> Masses:
@@ -70,7 +72,7 @@ def find(sample: Sample, bound: float) -> Masses:
     values = sample.values
     spans = [(0, stopped)] if (stopped := _stopped(sample)) else []
     stride = max(FEWEST_IN_HEAP, int(SMALLEST_HEAP_SHARE * len(values)))
-    for value in np.unique(values[stopped :: stride]):
+    for value in np.unique(values[stopped::stride]):
         start, end = (int(np.searchsorted(values, value, side)) for side in ("left", "right"))  # type: ignore[call-overload]
         excess = _excess(sample, value, end - start)
         if excess >= stride or (value == bound and not sample.rounding.step):

@@ -72,7 +72,9 @@ class FitResult:
             means = [truncate(each, *self.sample.bounds).mean() for each in candidate.refits()]
             low, high = np.quantile(np.minimum(means, 1e300), special.ndtr([-1, 1]))
             return float(high - low) / 2
-        variance = self.distribution.variance() if len(self.sample.censored) else self.summary.variance
+        variance = (
+            self.distribution.variance() if len(self.sample.censored) else self.summary.variance
+        )
         return math.sqrt(variance * self.thinning.inflation / count)
 
     def mean_interval(self, confidence: float = 0.95) -> tuple[float, float]:

@@ -32,7 +32,9 @@ class Rounding:
         if not self.two_clocks:
             return curve(edges)
         offsets = _NODES * self.step / 2
-        return sum(w / 2 * curve(edges + offset) for offset, w in zip(offsets, _WEIGHTS, strict=True))
+        return sum(
+            w / 2 * curve(edges + offset) for offset, w in zip(offsets, _WEIGHTS, strict=True)
+        )
 
     def edge_above(self, x: Numeric, origin: float) -> Numeric:
         """The edge that follows the last step at or below `x`, on the lattice through `origin`."""

@@ -93,5 +93,7 @@ def cut(ascending: Floats, cells: int, *, even: int = 0, keep_ties: bool = True)
         ranks = np.concatenate([[0, size], np.round(shares * size).astype(np.int64)])
     if keep_ties:
         met = ascending[np.minimum(ranks, size - 1)]
-        ranks = np.concatenate([np.searchsorted(ascending, met, side) for side in ("left", "right")])
+        ranks = np.concatenate(
+            [np.searchsorted(ascending, met, side) for side in ("left", "right")]
+        )
     return np.unique(ranks)

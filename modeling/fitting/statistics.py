@@ -40,7 +40,9 @@ def of_uniforms(ascending: Floats) -> Statistics:
     return Statistics(ks, ad, chi_square.reshape(np.shape(ks)))
 
 
-def of_cells(seen: Floats, fitted: Floats, weighting: Floats, size: int, cuts: Integers) -> Statistics:
+def of_cells(
+    seen: Floats, fitted: Floats, weighting: Floats, size: int, cuts: Integers
+) -> Statistics:
     """From the data's and the model's distribution functions at the edges between cells.
 
     `weighting` is the distribution function that weights the differences, and `cuts` are the
@@ -48,7 +50,9 @@ def of_cells(seen: Floats, fitted: Floats, weighting: Floats, size: int, cuts: I
     """
     difference = seen - fitted
     masses = _masses(weighting)
-    emphasis = (masses[..., 1:] + masses[..., :-1]) / 2 / np.maximum(weighting * (1 - weighting), 1e-15)
+    emphasis = (
+        (masses[..., 1:] + masses[..., :-1]) / 2 / np.maximum(weighting * (1 - weighting), 1e-15)
+    )
     surplus = np.diff(difference[..., cuts], prepend=0, append=0)
     chi_square = np.sum(surplus**2 / np.maximum(_masses(weighting[..., cuts]), 1e-15), axis=-1)
     ad = np.sum(difference**2 * emphasis, axis=-1)

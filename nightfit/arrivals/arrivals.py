@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Sequence
-
 from typing import Any, Self
 
 import numpy as np

@@ -74,7 +74,10 @@ class RateProcess(Process):
         middles = (edges[1:] + edges[:-1]) / 2
         rates = self.table.at(middles)
         for numbers, (width, factors) in zip(blocks, layers, strict=True):
-            draws = Stream(seed.child("factor", f"{self.day / width:.0f}")).uniforms(len(numbers))
+            own_seed = seed.child(
+                "factor", f"{self.day / width:.0f}", width < self.day and factors[0].name
+            )
+            draws = Stream(own_seed).uniforms(len(numbers))
             for index, factor in enumerate(factors):
                 mine = numbers % len(factors) == index
                 draws[mine] = factor.quantile(draws[mine])
@@ -110,7 +113,9 @@ class RateProcess(Process):
         if self.day_factors:
             model["day_factors"] = [factor.to_json() for factor in self.day_factors]
         if self.bursts:
-            model["bursts"] = [{"width": b.width, "factor": b.factor.to_json()} for b in self.bursts]
+            model["bursts"] = [
+                {"width": b.width, "factor": b.factor.to_json()} for b in self.bursts
+            ]
         if self.batch:
             model["batch_size"] = self.batch.to_json()
         if self.gaps:
@@ -123,7 +128,9 @@ class RateProcess(Process):
             RateTable.from_json(model["rates"]),
             day,
             tuple(map(from_json, model.get("day_factors", ()))),
-            tuple(Burst(each["width"], from_json(each["factor"])) for each in model.get("bursts", ())),
+            tuple(
+                Burst(each["width"], from_json(each["factor"])) for each in model.get("bursts", ())
+            ),
             from_json(model["batch_size"]) if "batch_size" in model else None,
             from_json(model["relative_gap"]) if "relative_gap" in model else None,
         )

@@ -56,7 +56,9 @@ class Count(Distribution):
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
         low, high = self._support
-        reach = REACH_IN_SD * (math.sqrt(self.variance()) + self.variance() / (self.mean() or 1) + 1)
+        reach = REACH_IN_SD * (
+            math.sqrt(self.variance()) + self.variance() / (self.mean() or 1) + 1
+        )
         first, last = max(low, self.mean() - reach), min(high, self.mean() + reach)
         points = np.unique(np.round(np.linspace(first, last, MOST_TABLE_POINTS)))
         points = np.concatenate([[low - 1], points])

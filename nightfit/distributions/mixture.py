@@ -84,7 +84,9 @@ class Mixture(Distribution):
         mean = self.mean()
         if not np.isfinite(mean):
             return float("inf")
-        return float(sum(w * (part.variance() + (part.mean() - mean) ** 2) for w, part in self.parts))
+        return float(
+            sum(w * (part.variance() + (part.mean() - mean) ** 2) for w, part in self.parts)
+        )
 
     def scaled(self, factor: float) -> "Mixture":
         return Mixture(self.weights, tuple(part.scaled(factor) for part in self.components))

@@ -83,9 +83,7 @@ class Gamma(Distribution):
 def gamma_kernel(shape: Numeric, log_ratio: Numeric) -> Numeric:
     """Log density of log(X / mean) for a gamma X, arranged so that huge shapes do not cancel."""
     stirling = 0.5 * np.log(shape) - LOG_SQRT_2PI - (1 - 1 / (30 * shape**2)) / (12 * shape)
-    constant = np.where(
-        shape > 500, stirling, shape * (np.log(shape) - 1) - special.gammaln(shape)
-    )
+    constant = np.where(shape > 500, stirling, shape * (np.log(shape) - 1) - special.gammaln(shape))
     return constant + shape * (log_ratio - np.expm1(log_ratio))
 
 

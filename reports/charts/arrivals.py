@@ -11,30 +11,48 @@ from reports.charts.chart import Axis, Chart, mark
 from reports.charts.series import date_axis, week_axis
 
 
-def weekly_rate(calendar: Calendar, fit: ArrivalFit, published: Floats, previous: Floats | None) -> Chart:
+def weekly_rate(
+    calendar: Calendar, fit: ArrivalFit, published: Floats, previous: Floats | None
+) -> Chart:
     """`published` and `previous` are arrivals per slot, of shape (7, slots)."""
     edges = np.linspace(0, 168, 7 * SLOTS + 1)
     low, high = (SLOTS_AN_HOUR * each.ravel() for each in fit.band(calendar))
     counts, exposure = (
-        in_blocks(np.array([grid[calendar.weekdays == day].sum(axis=0) for day in range(7)]), SLOTS_AN_HOUR).ravel()
+        in_blocks(
+            np.array([grid[calendar.weekdays == day].sum(axis=0) for day in range(7)]),
+            SLOTS_AN_HOUR,
+        ).ravel()
         for grid in (calendar.counts, calendar.exposure)
     )
     seen = np.flatnonzero(exposure > 0)
     marks = [mark("band", "model", edges, high, "95% band", base=low)]
     if previous is not None:
-        marks.append(mark("steps", "previous", edges, SLOTS_AN_HOUR * previous.ravel(), "last release"))
+        marks.append(
+            mark("steps", "previous", edges, SLOTS_AN_HOUR * previous.ravel(), "last release")
+        )
     marks += [
         mark("steps", "model", edges, SLOTS_AN_HOUR * published.ravel(), "model"),
-        mark("points", "data", seen + 0.5, SLOTS_AN_HOUR * counts[seen] / exposure[seen], "observed, by hour"),
+        mark(
+            "points",
+            "data",
+            seen + 0.5,
+            SLOTS_AN_HOUR * counts[seen] / exposure[seen],
+            "observed, by hour",
+        ),
     ]
-    return Chart("Rate through the week", week_axis(), Axis("arrivals an hour", 0), marks, size="wide")
+    return Chart(
+        "Rate through the week", week_axis(), Axis("arrivals an hour", 0), marks, size="wide"
+    )
 
 
 def daily_counts(calendar: Calendar, fit: ArrivalFit, first_day: int | None) -> Chart:
     """`first_day` is None for a log with no dates."""
     totals, due = calendar.counts.sum(axis=1), fit.rates.expected(calendar).sum(axis=1)
     edges = (first_day or 1) + np.arange(len(totals) + 1)
-    marks = [mark("bars", "data", edges, totals, "arrivals"), mark("steps", "model", edges, due, "expected")]
+    marks = [
+        mark("bars", "data", edges, totals, "arrivals"),
+        mark("steps", "model", edges, due, "expected"),
+    ]
     if odd := [day.day for day in fit.variability.abnormal]:
         marks.append(mark("crosses", "alarm", edges[odd] + 0.5, totals[odd], "abnormal"))
     across = Axis("day") if first_day is None else date_axis(float(edges[0]), float(edges[-1]))
@@ -55,7 +73,9 @@ def cumulative(calendar: Calendar, fit: ArrivalFit) -> list[Chart]:
     expected, margin = estimate.expected * every, estimate.margin * every**0.5
     modelled = np.concatenate([[0], np.cumsum(in_blocks(fit.rates.rates[kind[0]], SLOTS // 96))])
     marks = [
-        mark("band", "guide", at, (expected + margin)[1:], "95% band", base=(expected - margin)[:-1]),
+        mark(
+            "band", "guide", at, (expected + margin)[1:], "95% band", base=(expected - margin)[:-1]
+        ),
         mark("line", "data", at, expected, "Leemis's estimate"),
         mark("line", "model", at, modelled, "model"),
     ]

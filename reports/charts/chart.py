@@ -31,7 +31,9 @@ class Mark:
     label: str = ""
 
 
-def mark(shape: str, role: str, x: Numeric, y: Numeric, label: str = "", base: Numeric = 0.0) -> Mark:
+def mark(
+    shape: str, role: str, x: Numeric, y: Numeric, label: str = "", base: Numeric = 0.0
+) -> Mark:
     heights = np.asarray(y, float)
     return Mark(shape, role, np.asarray(x, float), heights, np.zeros(heights.shape) + base, label)
 
@@ -43,4 +45,4 @@ class Chart:
     y: Axis
     marks: Sequence[Mark]
     caption: str = ""
-    size: str = "normal"  # or wide, or spark
+    size: str = "normal"  # or small, wide or spark

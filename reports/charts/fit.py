@@ -54,13 +54,20 @@ class FitCharts:
     def _edges(self) -> Floats:
         """Freedman and Diaconis's width, in whole rounding steps so that no bin gets more."""
         sample, step = self.sample, self.sample.rounding.step
-        low = sample.quantile(1 - SHOWN) if sample.values[0] < 0 and sample.size > 200 else sample.quantile(0)
+        low = (
+            sample.quantile(1 - SHOWN)
+            if sample.values[0] < 0 and sample.size > 200
+            else sample.quantile(0)
+        )
         high = sample.quantile(SHOWN if sample.size > 200 else 1)
         span = (high - low) or step or abs(low) or 1.0
         width = 2 * (sample.quantile(0.75) - sample.quantile(0.25)) / len(sample.values) ** (1 / 3)
         width = min(max(width, span / MOST_BINS), span / FEWEST_BINS)
         if step:
-            width, low = step * max(1, round(width / step)), sample.rounding.edge_below(low, sample.values[0])
+            width, low = (
+                step * max(1, round(width / step)),
+                sample.rounding.edge_below(low, sample.values[0]),
+            )
         else:
             low -= 1e-9 * span
         return np.asarray(low + width * np.arange(math.ceil((high - low) / width + 1e-6) + 1))
@@ -81,7 +88,10 @@ class FitCharts:
         marks = [mark("bars", "data", edges, np.diff(self._seen_cdf(edges)) / width, "data")]
         centres = (edges[1:] + edges[:-1]) / 2
         x = centres if self.model.discrete else np.linspace(centres[0], centres[-1], 120)
-        for model, role, label in (self.previous, "previous", "last release"), (self.model, "model", "model"):
+        for model, role, label in (
+            (self.previous, "previous", "last release"),
+            (self.model, "model", "model"),
+        ):
             if model is not None:
                 # Averaged over a bin's width, as the bars are, so that point masses show too.
                 heights = (model.cdf(x + width / 2) - model.cdf(x - width / 2)) / width
@@ -92,15 +102,23 @@ class FitCharts:
     def frequencies(self) -> Chart:
         edges = self._edges[:: math.ceil(len(self._edges) / 20)]
         seen, modelled = np.diff(self._seen_cdf(edges)), np.diff(self._modelled_cdf(edges))
-        marks = [mark("bars", "data", edges, seen, "data"), mark("steps", "model", edges, modelled, "model")]
+        marks = [
+            mark("bars", "data", edges, seen, "data"),
+            mark("steps", "model", edges, modelled, "model"),
+        ]
         return Chart("Frequency comparison", self._axis, Axis("share", 0, percent=True), marks)
 
     def functions(self) -> Chart:
         x = self._grid
-        marks = [mark("line", "data", x, self._seen_cdf(x), "data"), mark("line", "model", x, self._modelled_cdf(x), "model")]
+        marks = [
+            mark("line", "data", x, self._seen_cdf(x), "data"),
+            mark("line", "model", x, self._modelled_cdf(x), "model"),
+        ]
         if self.previous is not None:
             marks.append(mark("line", "previous", x, self.previous.cdf(x), "last release"))
-        return Chart("Distribution functions", self._axis, Axis("at or below", 0, 1, percent=True), marks)
+        return Chart(
+            "Distribution functions", self._axis, Axis("at or below", 0, 1, percent=True), marks
+        )
 
     def differences(self) -> Chart:
         gaps = self._modelled_cdf(self._grid) - self._seen_cdf(self._grid)
@@ -115,7 +133,12 @@ class FitCharts:
     def probabilities(self) -> Chart:
         marks = [
             mark("line", "guide", [0, 1], [0, 1]),
-            mark("points", "model", self._seen_cdf(self._grid[::2]), self._modelled_cdf(self._grid[::2])),
+            mark(
+                "points",
+                "model",
+                self._seen_cdf(self._grid[::2]),
+                self._modelled_cdf(self._grid[::2]),
+            ),
         ]
         axes = (Axis(label, 0, 1, percent=True) for label in ("data", "model"))
         return Chart("P-P plot", next(axes), next(axes), marks, "Shows errors in the middle.")
@@ -124,9 +147,16 @@ class FitCharts:
         size = self.sample.size
         levels = (np.arange(size) + 0.5) / size
         if size > len(LEVELS):
-            levels = np.concatenate([LEVELS[:-1], 1 - np.geomspace(0.01, max(0.5 / size, 0.001), 12)])
+            levels = np.concatenate(
+                [LEVELS[:-1], 1 - np.geomspace(0.01, max(0.5 / size, 0.001), 12)]
+            )
         levels, seen = self._seen_quantiles(levels)
         ends = seen[[0, -1]] if len(seen) else [0, 1]
-        marks = [mark("line", "guide", ends, ends), mark("points", "model", seen, self.model.quantile(levels))]
+        marks = [
+            mark("line", "guide", ends, ends),
+            mark("points", "model", seen, self.model.quantile(levels)),
+        ]
         labels = (f"{side}, {self.unit}" if self.unit else side for side in ("data", "model"))
-        return Chart("Q-Q plot", Axis(next(labels)), Axis(next(labels)), marks, "Shows errors in the tail.")
+        return Chart(
+            "Q-Q plot", Axis(next(labels)), Axis(next(labels)), marks, "Shows errors in the tail."
+        )

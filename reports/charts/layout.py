@@ -11,6 +11,7 @@ from reports.charts.chart import Axis, Chart, Mark
 # Width, height, and the margins at the left, top, right and bottom.
 _FRAMES = {
     "normal": (360, 230, 50, 8, 14, 38),
+    "small": (280, 180, 52, 8, 14, 38),
     "wide": (900, 250, 54, 8, 14, 38),
     "spark": (110, 28, 2, 4, 4, 4),
 }
@@ -54,7 +55,9 @@ class _Scale:
             rough = (self.high - self.low) / MOST_TICKS
             power = 10.0 ** math.floor(math.log10(rough))
             step = next(each * power for each in (1, 2, 5, 10) if each * power >= rough)
-            multiples = range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
+            multiples = range(
+                math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1
+            )
             ticks = [(n * step, _tick_text(n * step, step, axis.percent)) for n in multiples]
         return [(float(self(np.array(value))), text) for value, text in ticks]
 
@@ -76,7 +79,9 @@ def lay_out(chart: Chart) -> Drawing:
     left = ROW_LABEL_MARGIN if rows else left
     box = left, top, width - right, height - bottom
     across = [each.x for each in chart.marks]
-    up = [each.y for each in chart.marks] + [m.base for m in chart.marks if m.shape in ("bars", "band")]
+    up = [each.y for each in chart.marks] + [
+        m.base for m in chart.marks if m.shape in ("bars", "band")
+    ]
     x, y = _Scale.of(chart.x, across, box[0], box[2]), _Scale.of(chart.y, up, box[3], box[1])
     paths = [(each, _path(each, x, y)) for each in chart.marks]
     return Drawing(width, height, box, x.ticks(chart.x), y.ticks(chart.y), paths)
@@ -86,17 +91,27 @@ def _path(mark: Mark, x_scale: _Scale, y_scale: _Scale) -> str:
     x, y, base = x_scale(mark.x), y_scale(mark.y), y_scale(mark.base)
     if mark.shape == "rows":
         zero, half = float(x_scale(np.zeros(()))), min(9.0, 50 / len(y))
-        return "".join(f"M{zero:g} {b - half:g}H{a:g}v{2 * half:g}H{zero:g}z" for a, b in zip(x, y, strict=True))
+        return "".join(
+            f"M{zero:g} {b - half:g}H{a:g}v{2 * half:g}H{zero:g}z"
+            for a, b in zip(x, y, strict=True)
+        )
     if mark.shape == "bars":
         bars = zip(x[:-1], x[1:], y, base, strict=True)
-        return "".join(f"M{a:g} {low:g}V{high:g}H{b:g}V{low:g}z" for a, b, high, low in bars if high != low)
+        return "".join(
+            f"M{a:g} {low:g}V{high:g}H{b:g}V{low:g}z" for a, b, high, low in bars if high != low
+        )
     if mark.shape in ("steps", "band"):
         x, y, base = np.repeat(x, 2)[1:-1], np.repeat(y, 2), np.repeat(base, 2)
         if mark.shape == "band":
             return _line(np.concatenate([x, x[::-1]]), np.concatenate([y, base[::-1]])) + "z"
     if mark.shape in ("line", "steps"):
         return _line(x, y)
-    inside = (mark.x <= x_scale.high) & (mark.y <= y_scale.high) & (mark.x >= x_scale.low) & (mark.y >= y_scale.low)
+    inside = (
+        (mark.x <= x_scale.high)
+        & (mark.y <= y_scale.high)
+        & (mark.x >= x_scale.low)
+        & (mark.y >= y_scale.low)
+    )
     figure = "m-4-4l8 8m0-8l-8 8" if mark.shape == "crosses" else "h0"
     spots = dict.fromkeys(zip(x[inside].tolist(), y[inside].tolist(), strict=True))
     return "".join(f"M{a:g} {b:g}{figure}" for a, b in spots)

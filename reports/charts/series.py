@@ -22,16 +22,27 @@ def date_axis(first: float, last: float, ticks: int = 4) -> Axis:
     """In days since 1970."""
     days = np.unique(np.linspace(np.ceil(first), np.floor(last), ticks).round().astype(int))
     named = [(float(day), day_text(int(day))[5:]) for day in days if first <= day <= last]
-    return Axis(f"date, from {day_text(int(first))}", first, last if last > first else first + 1, named)
+    return Axis(
+        f"date, from {day_text(int(np.ceil(first)))}",
+        first,
+        last if last > first else first + 1,
+        named,
+    )
 
 
-def series_charts(values: Floats, days: Floats | None, evidence: IidEvidence, unit: str) -> list[Chart]:
+def series_charts(
+    values: Floats, days: Floats | None, evidence: IidEvidence, unit: str
+) -> list[Chart]:
     """`days` may be any rising measure of date in days; without it the records are numbered."""
     if len(values) < 3:
         return []
     some = np.unique(np.linspace(0, len(values) - 2, MOST_POINTS).astype(np.int64))
     low, high = float(values[some].min()), float(np.quantile(values[some], 0.99))
-    starts = np.unique(np.linspace(0, len(values), min(RUNNING_MEANS, len(values) // 5 + 1), endpoint=False).astype(np.int64))
+    starts = np.unique(
+        np.linspace(
+            0, len(values), min(RUNNING_MEANS, len(values) // 5 + 1), endpoint=False
+        ).astype(np.int64)
+    )
     sizes = np.diff(starts, append=len(values))
 
     def when(index: Integers) -> Floats:
@@ -40,7 +51,13 @@ def series_charts(values: Floats, days: Floats | None, evidence: IidEvidence, un
     across = Axis("record") if days is None else date_axis(float(days[0]), float(days[-1]))
     over_time = [
         mark("points", "data", when(some), values[some], "some records"),
-        mark("line", "model", when(starts + sizes // 2), np.add.reduceat(values, starts) / sizes, "running mean"),
+        mark(
+            "line",
+            "model",
+            when(starts + sizes // 2),
+            np.add.reduceat(values, starts) / sizes,
+            "running mean",
+        ),
     ]
     lags = np.arange(len(evidence.correlations) + 1) + 0.5
     correlations = [
@@ -55,7 +72,9 @@ def series_charts(values: Floats, days: Floats | None, evidence: IidEvidence, un
     ]
 
 
-def by_time_chart(pattern: TimePattern, values: Floats, hours: Integers, unit: str, censored: bool) -> Chart:
+def by_time_chart(
+    pattern: TimePattern, values: Floats, hours: Integers, unit: str, censored: bool
+) -> Chart:
     counts = np.bincount(hours, minlength=168)
     enough = np.flatnonzero(counts >= 10)
     means = np.array([model.mean() for model in pattern.models])[np.resize(pattern.slots, 168)]

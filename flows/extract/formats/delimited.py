@@ -201,7 +201,9 @@ class _Reader:
         if not pc.any(odd).as_py():
             return False
         for name, place in self.layout.places.items():
-            table = table.filter(pc.is_in(table[name], pa.array(["", " ", self.layout.header[place]])))
+            table = table.filter(
+                pc.is_in(table[name], pa.array(["", " ", self.layout.header[place]]))
+            )
         return len(table) > 0
 
     def _carefully(self, block: bytes, near_end: bool) -> Batch:
@@ -224,8 +226,15 @@ class _Reader:
 
     def _without_cut_line(self, batch: Batch, ending: bytes) -> Batch:
         """With no line end after it, a last value that is the start of the others was cut."""
-        names = [n for n, place in self.layout.places.items() if place == len(self.layout.header) - 1]
-        if not names or len(batch.rows) < 3 or batch.rows[-1] != self.row or self.row in batch.broken:
+        names = [
+            n for n, place in self.layout.places.items() if place == len(self.layout.header) - 1
+        ]
+        if (
+            not names
+            or len(batch.rows) < 3
+            or batch.rows[-1] != self.row
+            or self.row in batch.broken
+        ):
             return batch
         *others, value = (each or "" for each in batch.table[names[0]][-500:].to_pylist())
         others = [each for each in others if each]
@@ -244,7 +253,9 @@ class _Reader:
 
 
 def _before_last_lines(block: bytes) -> int:
-    end = len(block[-ODD_STRETCH_BYTES:].rstrip(b"\r\n \t,;")) + max(len(block) - ODD_STRETCH_BYTES, 0)
+    end = len(block[-ODD_STRETCH_BYTES:].rstrip(b"\r\n \t,;")) + max(
+        len(block) - ODD_STRETCH_BYTES, 0
+    )
     mark = b"\n" if b"\n" in block else b"\r"
     for _ in range(LAST_LINES):
         end = max(block.rfind(mark, 0, end), 0)

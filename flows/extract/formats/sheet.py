@@ -50,8 +50,11 @@ def find_header(rows: Sequence[Row], columns: Sequence[str] | None) -> int | Non
         if figures and figures * 2 >= _filled(row):
             if _filled(row) >= usual and not any(_filled(r) > usual for r in rows[index:]):
                 return None
-        elif header is None or _filled(row) > _filled(rows[header]) or usual == 1 and any(
-            looks_like_data(cell) for later in rows[index:] for cell in later
+        elif (
+            header is None
+            or _filled(row) > _filled(rows[header])
+            or (usual == 1
+            and any(looks_like_data(cell) for later in rows[index:] for cell in later))
         ):
             header = index
     return header
@@ -99,7 +102,9 @@ class Layout:
 
     def batch(self, numbered: Sequence[tuple[int, Row]], broken: dict[int, str]) -> Batch:
         columns = {
-            name: pa.array([None if n in broken else row[place] for n, row in numbered], pa.string())
+            name: pa.array(
+                [None if n in broken else row[place] for n, row in numbered], pa.string()
+            )
             for name, place in self.places.items()
         }
         numbers = np.array([number for number, _ in numbered], dtype=np.int64)

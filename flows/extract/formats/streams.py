@@ -121,7 +121,11 @@ def _marked_encoding(start: bytes) -> str | None:
             return encoding
     head = start[:400]
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if len(high_bytes) > 1 and high_bytes.count(0) > 0.7 * len(high_bytes) and head.strip(b"\0"):
+        if (
+            len(high_bytes) > 1
+            and high_bytes.count(0) > 0.7 * len(high_bytes)
+            and head.strip(b"\0")
+        ):
             return encoding
     return None
 

@@ -56,7 +56,9 @@ class Readings:
     """A column under each order of day and month, or under ANY_ORDER where that is moot."""
 
     by_order: dict[str, Column]
-    votes: Counter[str] = field(default_factory=Counter)  # "dmy mdy" to the rows that fit just those
+    votes: Counter[str] = field(
+        default_factory=Counter
+    )  # "dmy mdy" to the rows that fit just those
     example: str = ""
 
     def under(self, order: str) -> Column:
@@ -127,7 +129,11 @@ def _by_shape(
         texts = pc.replace_substring_regex(texts, r"^(\d{8} \d\d:\d\d):(Z?)$", r"\1\2")
     numeric = matches(texts, r"-?\d{1,19}([.,]\d*)?") & ~absent
     compact_date = matches(texts, r"\d{6}|\d{8}")
-    if alone and numeric.sum() > (~absent).sum() / 2 and (beside_date or compact_date.sum() < numeric.sum() / 2):
+    if (
+        alone
+        and numeric.sum() > (~absent).sum() / 2
+        and (beside_date or compact_date.sum() < numeric.sum() / 2)
+    ):
         numbers = _floats(texts, numeric)
         name = numeric_clocks.guess_format(numbers[index[numeric[index]]], beside_date)
         if name is None:
@@ -186,7 +192,9 @@ def _times(texts: pa.Array) -> Column:
     time = hour * HOUR + minute * MINUTE + np.round((second + fraction) * SECOND)
     sign = matches(parts.field("sign"), r"\+").astype(int) - matches(parts.field("sign"), "-")
     good = (to_mask(parts.is_valid()) & possible & (time <= DAY)) | matches(texts, "")
-    column = Column.where(good, (time - sign * (hours * HOUR + minutes * MINUTE)).astype(np.int64), State.WALL)
+    column = Column.where(
+        good, (time - sign * (hours * HOUR + minutes * MINUTE)).astype(np.int64), State.WALL
+    )
     column.states[good & ((sign != 0) | matches(parts.field("zone"), ".+"))] = State.GOOD
     return column
 

@@ -6,9 +6,7 @@ from datetime import date
 ORDERS = ("dmy", "mdy", "ymd")
 EPOCH = date(1970, 1, 1)
 CENTURY_PIVOT = 69  # as POSIX has it: 69 is 1969, and 68 is 2068
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-).split()
+_MONTH_NAMES = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
 _MONTHS = {
     spelling: number
     for number, name in enumerate(_MONTH_NAMES, start=1)
@@ -47,7 +45,11 @@ def read_date(text: str) -> dict[str, int]:
 
 def _compact(digits: str) -> dict[str, int]:
     a, b, c = digits[:2], digits[2:4], digits[4:]
-    if len(digits) == 8 and a in ("19", "20", "99") and (day := _day(a + b, c[:2], c[2:])) is not None:
+    if (
+        len(digits) == 8
+        and a in ("19", "20", "99")
+        and (day := _day(a + b, c[:2], c[2:])) is not None
+    ):
         return _whatever_the_order(day)
     if len(digits) not in (6, 8):
         return {}

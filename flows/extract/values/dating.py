@@ -20,14 +20,18 @@ def count_days(first_clock: Column) -> Column:
     drops = np.flatnonzero(np.diff(times) < -NEW_DAY_DROP) + 1
     # One row out of place is not a new day: the rows before and after it must be apart too.
     before, after = times[np.maximum(drops - 2, 0)], times[np.minimum(drops + 1, len(times) - 1)]
-    lasting = (after < times[drops - 1] - NEW_DAY_DROP / 2) & (times[drops] < before - NEW_DAY_DROP / 2)
+    lasting = (after < times[drops - 1] - NEW_DAY_DROP / 2) & (
+        times[drops] < before - NEW_DAY_DROP / 2
+    )
     new_day = np.zeros(len(first_clock.values), np.int64)
     new_day[timed[drops[lasting]]] = 1
     midnights = (FIRST_UNDATED_DAY + np.cumsum(new_day)) * DAY
     return Column(midnights, np.full(len(new_day), State.WALL, np.uint8))
 
 
-def give_dates(clocks: dict[str, Column], dates: Column | None, wanted: Wanted) -> dict[str, Column]:
+def give_dates(
+    clocks: dict[str, Column], dates: Column | None, wanted: Wanted
+) -> dict[str, Column]:
     dated: dict[str, Column] = {}
     first = wanted.clocks[0]
 

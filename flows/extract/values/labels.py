@@ -29,7 +29,9 @@ def merge_labels(parts: Sequence[pa.DictionaryArray]) -> Labels:
     spellings: dict[str, Counter[str]] = {}
     keys = []
     for part in parts:
-        texts = [normalize("NFC", " ".join(t.split())) or BLANK for t in part.dictionary.to_pylist()]
+        texts = [
+            normalize("NFC", " ".join(t.split())) or BLANK for t in part.dictionary.to_pylist()
+        ]
         counts = np.bincount(part.indices.to_numpy(), minlength=len(texts))
         keys.append([level_key(text) for text in texts])
         for key, text, count in zip(keys[-1], texts, counts.tolist(), strict=True):

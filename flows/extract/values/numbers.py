@@ -35,7 +35,9 @@ def parse_numbers(
     numeric = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
     if not missing and (numeric or (decimal != "," and not comma_likely)):
         try:
-            return _from_floats((column if numeric else as_text(column)).cast(pa.float64(), safe=False))
+            return _from_floats(
+                (column if numeric else as_text(column)).cast(pa.float64(), safe=False)
+            )
         except pa.ArrowInvalid:
             pass
     texts, index = distinct_texts(column)
@@ -97,7 +99,9 @@ def _decimal_mark(texts: pa.Array, comma_likely: bool) -> str:
 
 def _lengths(texts: pa.Array) -> Column:
     parts = pc.extract_regex(texts, _LENGTH)
-    days, first, second, third = (figures(parts.field(n)) for n in ("days", "first", "second", "third"))
+    days, first, second, third = (
+        figures(parts.field(n)) for n in ("days", "first", "second", "third")
+    )
     fraction = figures(pc.binary_join_element_wise("0.", parts.field("fraction"), ""))
     three = to_mask(pc.not_equal(parts.field("third"), ""))
     seconds = days * 86400 + first * 3600 + second * 60 + third + fraction

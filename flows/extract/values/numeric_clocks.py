@@ -40,7 +40,9 @@ def read_numeric(numbers: Floats, name: str) -> Column:
     if name in _EPOCH_TICKS:
         return _column(numbers * _EPOCH_TICKS[name], State.GOOD)
     if name in _ELAPSED_TICKS:
-        return _column(np.where(numbers >= 0, numbers * _ELAPSED_TICKS[name], np.nan), State.TIME_OF_DAY)
+        return _column(
+            np.where(numbers >= 0, numbers * _ELAPSED_TICKS[name], np.nan), State.TIME_OF_DAY
+        )
     if name == "excel":
         timed = len(numbers) and numbers.max() <= 1 and numbers.min() >= 0
         # Serials are floats, and are often saved with too few digits to hold fractions of a second.

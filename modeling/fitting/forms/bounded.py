@@ -64,7 +64,9 @@ class BoundedForm(Form):
 
     def obstacle(self, likelihood: Likelihood) -> str | None:
         start = self.floor if self.shift is None else self.shift
-        return f"needs every value above {start:g}" if np.any(likelihood.ends.low <= start) else None
+        return (
+            f"needs every value above {start:g}" if np.any(likelihood.ends.low <= start) else None
+        )
 
 
 class UniformForm(BoundedForm):

@@ -1,0 +1,53 @@
+"""The `nightfit` command."""
+
+import logging
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from flows.commands import refreshing
+from flows.commands.terminal import WRONG_INPUT, say, warn
+from nightfit.errors import NightfitError
+
+app = typer.Typer(
+    help="Fits simulation inputs from raw timestamp logs, every night.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    refreshing.demo,
+    refreshing.run,
+    refreshing.serve,
+    refreshing.backfill,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        say(f"nightfit {metadata.version('nightfit')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    logging.getLogger("nightfit").handlers = [logging.StreamHandler()]
+    logging.getLogger("nightfit").setLevel(logging.INFO)
+    try:
+        app(arguments, prog_name="nightfit")
+    except NightfitError as error:
+        warn(f"error: {error}")
+        sys.exit(WRONG_INPUT)

@@ -1,0 +1,181 @@
+"""`run`, `backfill`, `serve` and `demo`."""
+
+import os
+from dataclasses import asdict
+from datetime import date, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from flows.commands.terminal import (
+    DEFAULT_CONFIG,
+    HELD,
+    ConfigOption,
+    JsonOption,
+    parse_date,
+    progress,
+    say,
+    say_json,
+    warn,
+)
+from flows.orchestration.settings import api_url
+from nightfit.errors import ConfigError
+from reports import summary
+from reports.attention import notices
+from reports.store.store import DASHBOARD, REPORT, Store
+
+if TYPE_CHECKING:
+    from flows.config.project import Config
+    from flows.refresh.lineage import Outcome
+
+
+def run(
+    config: ConfigOption = DEFAULT_CONFIG,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="DATE", help="End the window at the start of this day.")
+    ] = None,
+    as_json: JsonOption = False,
+    prefect: Annotated[
+        bool | None,
+        typer.Option(help="Run as a Prefect flow. The default if a server is configured."),
+    ] = None,
+) -> None:
+    """Refresh the inputs once."""
+    from flows.config.project import load_config
+
+    day, settings = parse_date("--as-of", as_of) if as_of else None, load_config(config)
+    as_flow = prefect if prefect is not None else bool(api_url() or settings.compute.dask)
+    outcome = _as_flow(config, day) if as_flow else _here(settings, day)
+    if as_json:
+        say_json(_as_json(settings, outcome))
+    else:
+        say(summary.headline(outcome.release, outcome.published))
+        say(summary.text(outcome.inputs, with_notices=False))
+        if outcome.release:
+            say(f"Report: {_report(settings, outcome)}")
+    for notice in notices(outcome.inputs):
+        warn(f"{notice.level}: {notice.input}: {notice.text}")
+    raise typer.Exit(HELD if outcome.held else 0)
+
+
+def _here(config: "Config", as_of: date | None) -> "Outcome":
+    from flows import alerts
+    from flows.refresh.parallel import ParallelRunner
+    from flows.refresh.refresh import refresh
+
+    try:
+        with progress() as show, ParallelRunner(config, show) as runner:
+            outcome = refresh(runner, as_of)
+    except Exception as error:
+        alerts.send_webhook(config, [alerts.failure(error)])
+        raise
+    alerts.send_webhook(config, alerts.events_of(outcome))
+    return outcome
+
+
+def _as_flow(config: Path, as_of: date | None) -> "Outcome":
+    # The server keeps Prefect's own log; here it would bury a plain message under tracebacks.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    from flows.orchestration.flow import nightly
+
+    try:
+        with progress("Prefect flow: "):
+            return nightly(str(config.absolute()), as_of, scheduled=False)
+    except RuntimeError as error:
+        if "Failed to reach API" not in str(error):
+            raise
+        raise ConfigError(
+            "The Prefect server that PREFECT_API_URL or the active profile names cannot be "
+            "reached. Start it, or run with --no-prefect."
+        ) from None
+
+
+def _report(config: "Config", outcome: "Outcome") -> str | None:
+    return outcome.release and Store(config.locate(config.store)).path_of(
+        outcome.release.version, REPORT
+    )
+
+
+def _as_json(config: "Config", outcome: "Outcome") -> dict[str, object]:
+    return {
+        "published": outcome.published,
+        "version": outcome.release and outcome.release.version,
+        "as_of": outcome.release and outcome.release.as_of,
+        "report": _report(config, outcome),
+        "held": outcome.held,
+        "inputs": {name: asdict(state) for name, state in outcome.inputs.items()},
+    }
+
+
+def backfill(
+    first: Annotated[
+        str, typer.Option("--from", metavar="DATE", help="The first night's --as-of.")
+    ],
+    last: Annotated[str, typer.Option("--to", metavar="DATE", help="The last night's.")],
+    config: ConfigOption = DEFAULT_CONFIG,
+    as_json: JsonOption = False,
+) -> None:
+    """Refresh once for each night in a range. It resumes where it was stopped."""
+    from flows.config.project import load_config
+
+    start, end, settings = (
+        parse_date("--from", first),
+        parse_date("--to", last),
+        load_config(config),
+    )
+    if end < start:
+        raise ConfigError(f"--to ({end}) is before --from ({start}). Swap them.")
+    outcomes = _nights(settings, start, end, quiet=as_json)
+    if as_json:
+        say_json([_as_json(settings, outcome) for outcome in outcomes])
+    raise typer.Exit(HELD if outcomes[-1].held else 0)
+
+
+def _nights(config: "Config", start: date, end: date, quiet: bool = False) -> list["Outcome"]:
+    from flows.refresh.parallel import ParallelRunner
+    from flows.refresh.refresh import refresh
+
+    outcomes = []
+    with ParallelRunner(config) as runner:
+        for night in (start + timedelta(days) for days in range((end - start).days + 1)):
+            with progress(f"{night}: ") as runner.progress:
+                outcomes.append(outcome := refresh(runner, night, in_sequence=True))
+            alarms = [
+                f"{name} {state.state}"
+                for name, state in outcome.inputs.items()
+                if state.state in ("held", "drift")
+            ]
+            if not quiet:
+                say(
+                    f"{night}  {summary.headline(outcome.release, outcome.published)} {', '.join(alarms)}".rstrip()
+                )
+    return outcomes
+
+
+def serve(
+    config: ConfigOption = DEFAULT_CONFIG,
+    host: Annotated[str, typer.Option(help="Where a local Prefect server listens.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=1, max=65535)] = 4200,
+) -> None:
+    """Refresh on the config's schedule, under Prefect, until stopped."""
+    from flows.config.project import load_config
+    from flows.orchestration import serve as serving
+
+    serving.serve(load_config(config), host, port, say)
+
+
+def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("nightfit-demo")) -> None:
+    """Generate a call centre's log, and refresh it over a few nights."""
+    from flows import demo as generated
+    from flows.config.project import load_config
+
+    config = load_config(generated.write(folder))
+    say(f"Wrote a generated log and its config to {folder}")
+    outcome = _nights(config, generated.FIRST_NIGHT, generated.LAST_NIGHT)[-1]
+    say(
+        f"\n{summary.text(outcome.inputs)}\n\nThe drift and the held input were planted in the log."
+    )
+    say(
+        f"Dashboard: {Path(config.locate(config.store)) / DASHBOARD}\nReport:    {_report(config, outcome)}"
+    )

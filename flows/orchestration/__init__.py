@@ -1,0 +1,1 @@
+"""The refresh under Prefect: as a flow, and on a schedule."""

@@ -1,0 +1,133 @@
+"""`nightfit serve`: the nightly deployment, with a local Prefect server if none is configured."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import date, datetime
+from pathlib import Path
+from types import FrameType
+from typing import Any
+from urllib import request
+from zoneinfo import ZoneInfo
+
+from flows.config.project import Config
+from flows.orchestration.settings import api_url
+from nightfit.errors import ConfigError, NightfitError, StoreError
+from reports.store.store import Store
+
+STARTUP_SECONDS = 180
+GRACE_SECONDS = 15
+
+
+def serve(config: Config, host: str, port: int, say: Callable[[str], None]) -> None:
+    due = last_due(config)
+    signal.signal(signal.SIGTERM, _stop)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        if not api_url():
+            os.environ["PREFECT_API_URL"] = stack.enter_context(_local_server(config, host, port))
+            say(f"Started a Prefect server; its UI is at http://{host}:{port}")
+        # A child of its own, so that it and any refresh under way can be stopped as one group.
+        missed = [due.isoformat()] if _is_missed(config, due) else []
+        command = [
+            sys.executable,
+            "-m",
+            "flows.orchestration.deployment",
+            str(config.file.absolute()),
+            *missed,
+        ]
+        runner = stack.enter_context(_child(command))
+        say(f"Refreshing on the schedule {config.schedule!r}, {config.timezone}. Stop with Ctrl-C.")
+        if missed:
+            say(f"The refresh due on {due} was missed, and is being made up.")
+        raise RuntimeError(f"The Prefect runner stopped, with the status {runner.wait()}.")
+
+
+def last_due(config: Config) -> date:
+    from prefect._vendor.croniter import croniter
+
+    try:
+        now = datetime.now(ZoneInfo(config.timezone))
+        previous: datetime = croniter(config.schedule, now).get_prev(datetime)  # type: ignore[no-untyped-call]
+    except ValueError as error:
+        raise ConfigError(
+            f"{config.file}: schedule {config.schedule!r} is not a cron line: {error}"
+        ) from None
+    return previous.date()
+
+
+def _is_missed(config: Config, due: date) -> bool:
+    try:
+        return (Store(config.locate(config.store)).latest().as_of or "") < due.isoformat()
+    except StoreError:
+        return True
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+@contextmanager
+def _child(command: list[str], **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
+    process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, **options)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(GRACE_SECONDS)
+        with suppress(ProcessLookupError, AttributeError):  # Windows has no process groups
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+@contextmanager
+def _local_server(config: Config, host: str, port: int) -> Iterator[str]:
+    try:
+        socket.create_server((host, port)).close()
+    except OSError as error:
+        raise ConfigError(
+            f"A Prefect server cannot listen on {host}:{port} ({error.strerror}). Choose another "
+            "--port, or set PREFECT_API_URL to use a server that is running."
+        ) from None
+    url = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{port}/api"
+    log = Path(config.locate(config.cache)) / "prefect-server.log"
+    log.parent.mkdir(parents=True, exist_ok=True)
+    command = [
+        sys.executable,
+        "-m",
+        "prefect",
+        "--no-prompt",
+        "server",
+        "start",
+        "--host",
+        host,
+        "--port",
+        str(port),
+    ]
+    with (
+        log.open("wb") as output,
+        _child(
+            command, stdout=output, stderr=output, env=os.environ | {"PREFECT_API_URL": url}
+        ) as server,
+    ):
+        deadline = time.monotonic() + STARTUP_SECONDS
+        while not _is_up(url):
+            if server.poll() is not None or time.monotonic() > deadline:
+                raise NightfitError(f"The Prefect server did not start. Its log is {log}.")
+            time.sleep(0.25)
+        yield url
+
+
+def _is_up(url: str) -> bool:
+    with (
+        suppress(OSError),
+        request.build_opener(request.ProxyHandler({})).open(f"{url}/health", timeout=5),
+    ):
+        return True
+    return False

@@ -1,0 +1,55 @@
+"""`${NAME}` and `${secret:name}` in the config, filled in at the last moment and never shown."""
+
+import os
+import re
+from urllib.parse import quote, quote_plus, unquote
+
+from nightfit.errors import ConfigError
+
+_REFERENCE = re.compile(r"\$\{([^}]+)\}")
+_CREDENTIALS = re.compile(r"://[^/:@\s]*:([^/\s]+)@|[?&][\w-]+=([^&\s]{6,})")
+SHORTEST_HIDDEN = 3
+
+_seen: set[str] = set()
+
+
+def expand(text: str) -> str:
+    def value(reference: re.Match[str]) -> str:
+        name = reference[1]
+        found = _prefect_secret(name[7:]) if name.startswith("secret:") else os.environ.get(name)
+        if found is None:
+            raise ConfigError(f"the environment variable {name} is not set. Set it and run again.")
+        _seen.add(found)
+        # Between the scheme and the host, a password's own @ or / would change the address.
+        before, after = text[: reference.start()], text[reference.end() :]
+        in_credentials = re.fullmatch(r"[^/]*://[^/@]*", before) and re.match(r"[^/]*@", after)
+        return quote(found, safe="") if in_credentials else found
+
+    expanded = _REFERENCE.sub(value, text)
+    _seen.update(part for match in _CREDENTIALS.findall(expanded) for part in match)
+    return expanded
+
+
+def hide(message: str) -> str:
+    """The message without any secret that has been used, in any spelling that a URL gives it."""
+    spellings = {
+        form
+        for each in _seen
+        for form in (each, quote(each, safe=""), quote_plus(each), unquote(each))
+    }
+    for secret in sorted(spellings, key=len, reverse=True):
+        if len(secret) >= SHORTEST_HIDDEN:
+            message = message.replace(secret, "***")
+    return message
+
+
+def _prefect_secret(name: str) -> str:
+    from prefect.blocks.system import Secret
+
+    try:
+        return str(Secret.load(name, _sync=True).get())  # type: ignore[union-attr,call-arg]
+    except Exception as error:
+        raise ConfigError(
+            f"the Prefect secret {name!r} cannot be loaded ({type(error).__name__}). Check its "
+            "name and PREFECT_API_URL."
+        ) from None

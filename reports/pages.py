@@ -1,0 +1,73 @@
+"""Renders the HTML pages. Each is one file that needs no network and no script."""
+
+import hashlib
+import re
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from checks.records import FLAGGED
+from reports import words
+from reports.attention import notices
+from reports.charts.layout import lay_out
+from reports.evidence import PRECISION, InputEvidence, ReplayEvidence
+from reports.parameters import Parameters
+from reports.store.manifest import Manifest
+
+
+def anchor(name: str) -> str:
+    """An id for any name that a user might choose."""
+    plain = "".join(c if c.isascii() and c.isalnum() else "-" for c in name)[:40]
+    return f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+
+
+def prose(text: str) -> Markup:
+    """Escaped, with what stands between backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "anchor": anchor,
+        "prose": prose,
+        "number": words.number,
+        "p_value": words.p_value,
+        "count": "{:,}".format,
+        "percent": "{:.1%}".format,
+        "change": "{:+.0%}".format,
+    }
+    environment.globals |= {"lay_out": lay_out, "precision": PRECISION}
+    return environment
+
+
+def render(template: str, **context: object) -> bytes:
+    return _environment().get_template(template).render(**context).encode(errors="replace")
+
+
+def report(
+    manifest: Manifest,
+    parameters: Parameters,
+    evidence: Mapping[str, InputEvidence],
+    replays: Mapping[str, ReplayEvidence],
+    expressions: Mapping[str, Sequence[object]],
+) -> bytes:
+    return render(
+        "report.html",
+        manifest=manifest,
+        parameters=parameters,
+        evidence=evidence,
+        replays=replays,
+        expressions=expressions,
+        notices=notices(manifest.inputs),
+        flagged_reasons={reason.label for reason in FLAGGED},
+    )

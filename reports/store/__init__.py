@@ -1,0 +1,1 @@
+"""The versioned store: what it holds, and how it is written."""

@@ -1,0 +1,110 @@
+"""Writing to a store on disk: write, flush, then rename, so that a reader never sees a part."""
+
+import errno
+import os
+import shutil
+import sys
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from nightfit.store import release_folder
+
+_SCRATCH = ".partial-"
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Wait for sole use of a folder. The system drops the lock if its holder is killed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if sys.platform == "win32":  # there, only the claim on a version number keeps writers apart
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # some network file systems have no locks
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+class LocalFiles:
+    def __init__(self, root: Path) -> None:
+        self._root = root
+
+    def release_names(self) -> list[str]:
+        try:
+            return [entry.name for entry in (self._root / "releases").iterdir()]
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+    def create_release(self, version: int, files: Mapping[str, bytes]) -> bool:
+        """False if the version is already taken."""
+        target = self._root / release_folder(version)
+        with self._scratch() as staging:
+            for name, content in files.items():
+                (staging / name).parent.mkdir(parents=True, exist_ok=True)
+                _write(staging / name, content)
+            for folder in {(staging / name).parent for name in files}:
+                _flush(folder)
+            target.parent.mkdir(exist_ok=True)
+            try:
+                staging.rename(target)
+            except OSError as error:
+                if error.errno in (errno.EEXIST, errno.ENOTEMPTY):
+                    return False
+                raise
+            _flush(target.parent)
+        return True
+
+    def update(self, name: str, change: Callable[[bytes | None], bytes | None]) -> None:
+        """Replace a file with what `change` makes of it, with no other writer in between."""
+        path = self._root / name
+        with self._scratch() as partial:
+            content = change(path.read_bytes() if path.exists() else None)
+            if content is not None:
+                _write(partial, content)
+                partial.replace(path)
+                _flush(self._root)
+
+    def remove_release(self, version: int) -> None:
+        with self._scratch() as discarded:
+            (self._root / release_folder(version)).rename(discarded)
+
+    @contextmanager
+    def _scratch(self) -> Iterator[Path]:
+        with locked(self._root):
+            # Whatever scratch is here now was left by a writer that was killed.
+            for leftover in self._root.glob(f"{_SCRATCH}*") if sys.platform != "win32" else ():
+                _discard(leftover)
+            path = self._root / f"{_SCRATCH}{uuid.uuid4().hex}"
+            try:
+                yield path
+            finally:
+                _discard(path)
+
+
+def _write(path: Path, content: bytes) -> None:
+    with path.open("xb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _flush(folder: Path) -> None:
+    with suppress(OSError):  # Windows cannot open a folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _discard(path: Path) -> None:
+    shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        path.unlink()

@@ -1,0 +1,140 @@
+"""A store as the service sees it: its releases, and the steps of publishing one."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from urllib.parse import unquote
+
+from nightfit.errors import DamagedError, NightfitError, StoreError
+from nightfit.store import FORMAT, LATEST, MANIFEST, StoreReader, release_folder
+from reports.store.local import LocalFiles
+from reports.store.manifest import Manifest
+from reports.store.remote import RemoteFiles
+
+REPORT, FLAGGED, DASHBOARD = "report.html", "flagged.parquet", "index.html"
+MONITORS, PENDING, METRICS = "monitors.json", "pending.json", "metrics.prom"
+MOST_CLAIMS = 20
+
+
+class Store(StoreReader):
+    def __init__(self, location: str) -> None:
+        super().__init__(unquote(location[7:]) if location.startswith("file://") else location)
+        self._manifests: dict[int, Manifest] = {}
+
+    @cached_property
+    def _files(self) -> LocalFiles | RemoteFiles:
+        if self.location.startswith(("http://", "https://")):
+            raise StoreError(f"{self.name}: a store over HTTP can be loaded, but not managed.")
+        return (
+            RemoteFiles(*self.filesystem())
+            if "://" in self.location
+            else LocalFiles(Path(self.location))
+        )
+
+    @contextmanager
+    def _faults(self, doing: str) -> Iterator[None]:
+        try:
+            yield
+        except NightfitError:
+            raise
+        except Exception as error:  # each remote file system has errors of its own
+            reason = getattr(error, "strerror", None) or str(error).replace(
+                self.location, self.name
+            )
+            raise StoreError(
+                f"{self.name} cannot be {doing} ({reason}). What it had published is unharmed."
+            ) from None
+
+    def path_of(self, version: int, name: str) -> str:
+        return f"{self.name.rstrip('/')}/{release_folder(version)}/{name}"
+
+    def versions(self) -> list[int]:
+        """Every number that has been claimed, whether or not its release is whole."""
+        with self._faults("listed"):
+            return sorted(int(name) for name in self._files.release_names() if name.isdecimal())
+
+    def describe(self, version: int) -> Manifest:
+        if version not in self._manifests:
+            try:
+                self._manifests[version] = Manifest.from_json(self.manifest(version))
+            except (KeyError, TypeError, AttributeError):
+                raise DamagedError(f"{self.path_of(version, MANIFEST)} is damaged.") from None
+        return self._manifests[version]
+
+    def history(self) -> list[Manifest]:
+        """The releases whose manifests can be read, oldest first."""
+
+        def readable(version: int) -> Manifest | None:
+            with suppress(DamagedError):
+                return self.describe(version)
+            return None
+
+        with ThreadPoolExecutor(8 if "://" in self.location else 1) as pool:
+            return [manifest for manifest in pool.map(readable, self.versions()) if manifest]
+
+    def damage(self, version: int) -> list[str]:
+        """What is wrong with a release's files, if anything."""
+        try:
+            hashes = self.describe(version).files
+        except DamagedError as error:
+            return [str(error)]
+        faults = []
+        for name in hashes:
+            try:
+                self.checked(version, name, {"files": hashes})
+            except DamagedError as error:
+                faults.append(str(error))
+        return faults
+
+    def latest(self) -> Manifest:
+        if (version := self.latest_version()) is None:
+            raise StoreError(f"{self.name} has no release yet. Run `nightfit run` first.")
+        return self.describe(version)
+
+    def rolled_back_from(self) -> int | None:
+        with suppress(ValueError, AttributeError):
+            version = json.loads(self.read(LATEST) or b"{}").get("rolled_back_from")
+            return version if isinstance(version, int) else None
+        return None
+
+    def add_release(
+        self, render: Callable[[int], tuple[Manifest, Mapping[str, bytes]]]
+    ) -> Manifest:
+        """Write a release under the next free number. It is not yet the latest."""
+        for _ in range(MOST_CLAIMS):
+            manifest, files = render(max(self.versions(), default=0) + 1)
+            hashes = {name: hashlib.sha256(files[name]).hexdigest() for name in sorted(files)}
+            manifest = replace(manifest, files=hashes)
+            whole = {**files, MANIFEST: json.dumps(manifest.to_json(), indent=1).encode() + b"\n"}
+            with self._faults("written"):
+                if self._files.create_release(manifest.version, whole):
+                    return manifest
+        raise StoreError(f"{self.name}: other writers took {MOST_CLAIMS} version numbers in a row.")
+
+    def point_to(
+        self, version: int, unless: Callable[[int], bool] | None = None, **extra: int
+    ) -> None:
+        """Make a release the latest, `unless` the one that is should stay."""
+
+        def change(before: bytes | None) -> bytes | None:
+            with suppress(ValueError, KeyError, TypeError, DamagedError):
+                if unless and before and unless(json.loads(before)["version"]):
+                    return None
+            return json.dumps({"format": FORMAT, "version": version, **extra}).encode() + b"\n"
+
+        with self._faults("written"):
+            self._files.update(LATEST, change)
+
+    def write(self, name: str, content: bytes) -> None:
+        with self._faults("written"):
+            self._files.update(name, lambda before: None if before == content else content)
+
+    def remove(self, version: int) -> None:
+        with self._faults("written"):
+            self._files.remove_release(version)
+        self._manifests.pop(version, None)

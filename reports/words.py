@@ -1,0 +1,46 @@
+"""Models and figures as short text."""
+
+import math
+
+from nightfit.arrays import Json
+from nightfit.distributions import from_json
+from reports.parameters import Entry
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None or math.isnan(value):
+        return "\N{EN DASH}"
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}"
+
+
+def p_value(value: float | None) -> str:
+    if value is None:
+        return "\N{EN DASH}"
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def describe(entry: Entry) -> str | None:
+    if (model := entry.model) is None:
+        return None
+    if entry.kind == "arrivals":
+        return f"{_process(model)}, {number(entry.summary.get('per_day'))} a day"
+    if entry.kind == "category":
+        return f"{len(model['levels'])} categories"
+    if entry.kind == "joint":
+        return f"{len(model['names'])} quantities, correlated"
+    distribution = from_json(model)
+    text = str(distribution)
+    if model["family"] == "mixture":
+        text = f"mixture({', '.join(part['family'] for part in model['components'])}; mean {distribution.mean():.4g})"
+    return text + (f", in {len(entry.groups)} groups" if len(entry.groups) > 1 else "")
+
+
+def _process(model: Json) -> str:
+    if model["family"] == "scheduled":
+        return "timetable"
+    kind = "renewal" if model["family"] == "renewal" else "Poisson"
+    cycle = {"week": "weekly rates", "day": "daily rates", "none": "steady rate"}[model["cycle"]]
+    extras = {"day_factors": "day factor", "bursts": "bursts", "batch_size": "batches"}
+    return ", ".join([kind, cycle, *(words for key, words in extras.items() if key in model)])
