@@ -3,7 +3,7 @@ UV := .tools/bin/uv
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint format lock wheel
+.PHONY: install demo test lint format lock wheel peers
 
 install: $(INSTALLED)
 
@@ -28,6 +28,8 @@ lock: $(UV)
 	$(UV) pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header \
 		--no-annotate --group dev pyproject.toml --output-file requirements.lock
 
+peers: .venv-peers/.installed
+
 wheel: $(UV)
 	$(UV) build --quiet --wheel
 
@@ -39,4 +41,9 @@ $(INSTALLED): pyproject.toml requirements.lock | $(UV)
 	$(UV) venv --quiet --allow-existing --python .tools/bin/python .venv
 	$(UV) pip sync --quiet --python .venv --compile-bytecode --require-hashes requirements.lock
 	$(UV) pip install --quiet --python .venv --no-deps --editable .
+	touch $@
+
+.venv-peers/.installed: benchmarks/peers.txt | $(UV)
+	$(UV) venv --quiet --allow-existing --python .tools/bin/python .venv-peers
+	$(UV) pip install --quiet --python .venv-peers --compile-bytecode -r benchmarks/peers.txt
 	touch $@

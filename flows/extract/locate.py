@@ -3,23 +3,26 @@
 import errno
 import glob
 import hashlib
-import re
 import time
 import zipfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 from flows.config.project import Config
+from flows.config.sources import Source
+from flows.extract import remote
 from flows.extract.files import LogFile, digest_of
+from flows.extract.names import holds_workbook, is_log_name, natural_order, zip_members
 from flows.sealed import read_sealed, write_sealed
-from nightfit.errors import SourceError, StoreError, TransientError
+from flows.secrets import expand
+from nightfit.errors import ConfigError, SourceError, StoreError, TransientError
 
 # A file written this recently could change again within the same tick of the file system's clock.
 SETTLED_NANOSECONDS = 50_000_000
-_NOT_LOGS = (".", "_", "~$")  # hidden files, markers such as _SUCCESS, and Excel's lock files
 _LASTING = {errno.EACCES, errno.EPERM, errno.EISDIR, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG}
 
 
@@ -33,7 +36,7 @@ def faults_of(config: Config, source: str) -> Iterator[None]:
     """Name the source in any error, and tell faults that may pass from those that will not."""
     try:
         yield
-    except (SourceError, TransientError) as error:
+    except (ConfigError, SourceError, TransientError) as error:
         raise type(error)(f"sources.{source}: {error}") from None
     except OSError as error:
         in_cache = str(error.filename).startswith(config.locate(config.cache))
@@ -51,15 +54,28 @@ def faults_of(config: Config, source: str) -> Iterator[None]:
         ) from None
 
 
-def locate(config: Config, name: str) -> list[LogFile]:
+def locate(config: Config, name: str, as_of: date | None = None) -> list[LogFile]:
     """The source's files in the order of its paths and, within a glob, of their names."""
-    folder = cache_folder(config, name)
+    source, folder = config.sources[name], cache_folder(config, name)
     with faults_of(config, name):
         found: dict[Path, str] = {}
-        for pattern in config.sources[name].path:
-            for path, shown in local_files(pattern, config.file.absolute().parent).items():
+        if source.url:
+            from flows.extract.database import dump  # SQLAlchemy is slow to import
+
+            found = dump(config, name, as_of, folder / "copies")
+        for pattern in source.path:
+            for path, shown in files_at(pattern, source, config.file.absolute().parent, folder / "copies").items():
                 found.setdefault(path, shown)
+        for copy in (folder / "copies").glob("*"):
+            if copy not in found and copy.with_suffix("") not in found:
+                copy.unlink(missing_ok=True)
         return identify(found, folder / "digests.json")
+
+
+def files_at(pattern: str, source: Source, folder: Path, copies: Path) -> dict[Path, str]:
+    if "://" in expand(pattern):
+        return remote.fetch(pattern, source, copies)
+    return local_files(expand(pattern), folder)
 
 
 def local_files(pattern: str, folder: Path) -> dict[Path, str]:
@@ -75,7 +91,7 @@ def local_files(pattern: str, folder: Path) -> dict[Path, str]:
             names |= {
                 Path(match) / path
                 for path in inside
-                if not any(part.startswith(_NOT_LOGS) for part in path.parts)
+                if is_log_name(path.as_posix())
             }
         elif literal or not Path(match).name.startswith(("~$", "_SUCCESS")):
             names.add(Path(match))
@@ -87,13 +103,6 @@ def local_files(pattern: str, folder: Path) -> dict[Path, str]:
             f"no file matches the path {pattern!r}. Paths are relative to the config file's folder."
         )
     return {(folder / name).resolve(): name for name in shown}
-
-
-def natural_order(name: str) -> list[tuple[int, str]]:
-    """So that day 10 comes after day 9."""
-    return [
-        (int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name)
-    ]
 
 
 def identify(found: dict[Path, str], index: Path | None = None) -> list[LogFile]:
@@ -122,13 +131,6 @@ def _members(file: LogFile) -> list[LogFile]:
     """Each file in a zip archive is a log of its own; a workbook is a zip, but one log."""
     if file.name.lower().endswith(".zip"):
         with suppress(zipfile.BadZipFile), zipfile.ZipFile(file.path) as archive:
-            names = sorted(zip_members(archive), key=natural_order)
-            return [replace(file, name=f"{file.name}/{name}", member=name) for name in names] or [
-                file
-            ]
+            names = [] if holds_workbook(archive) else zip_members(archive)
+            return [replace(file, name=f"{file.name}/{name}", member=name) for name in names] or [file]
     return [file]
-
-
-def zip_members(archive: zipfile.ZipFile) -> list[str]:
-    names = (name for name in archive.namelist() if not name.endswith("/"))
-    return [name for name in names if not any(p.startswith(_NOT_LOGS) for p in name.split("/"))]

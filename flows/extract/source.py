@@ -1,24 +1,30 @@
 """Extracts one source: its files to a table of the records in the window."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
+from pathlib import Path
 
 import pyarrow as pa
 
+from flows.config.inputs import Quantity
 from flows.config.project import Config
 from flows.extract import wanted as columns_in_use
 from flows.extract.assemble import assemble
 from flows.extract.cache import DamagedEntryError, Piece, PieceCache
 from flows.extract.duplicates import find_duplicates
+from flows.extract.events import pair_events
+from flows.extract.extras import find_hints, load_texts
 from flows.extract.files import LogFile
 from flows.extract.formats.batch import column_key
 from flows.extract.locate import cache_folder, faults_of
 from flows.extract.order import settle_order
 from flows.extract.pieces import Recipe
 from flows.extract.table import Table
+from flows.extract.values import zones
 from flows.extract.values.column import DAY
 from flows.extract.window import Window
 from nightfit.errors import EmptySourceError, SourceError
@@ -33,26 +39,28 @@ class Extract:
     notes: tuple[str, ...]
     active_days: tuple[int, int] | None  # the first and last in the window that have records
     last_day: int | None  # with records, before the window ends
+    texts: Callable[[Sequence[str]], pa.Table] | None  # loads any columns, for a source with a suite
     parsed: tuple[str, ...]  # the files that were not in the cache
 
 
 def extract(config: Config, name: str, files: Sequence[LogFile], as_of: date | None) -> Extract:
-    recipe = Recipe(config.sources[name], columns_in_use.of_source(config, name), config.timezone)
+    recipe = Recipe(config.sources[name], columns_in_use.in_files(config, name), config.timezone)
     cache = PieceCache(cache_folder(config, name) / "pieces", recipe)
     with faults_of(config, name):
         try:
-            result = _extract(config, recipe, cache, files, as_of)
+            result = _extract(config, name, recipe, cache, files, as_of)
         except DamagedEntryError:
             cache.drop_damaged(files)
-            result = _extract(config, recipe, cache, files, as_of)
+            result = _extract(config, name, recipe, cache, files, as_of)
         cache.forget_all_but(files)
     pa.default_memory_pool().release_unused()
     return result
 
 
 def _extract(
-    config: Config, recipe: Recipe, cache: PieceCache, files: Sequence[LogFile], as_of: date | None
+    config: Config, name: str, recipe: Recipe, cache: PieceCache, files: Sequence[LogFile], as_of: date | None
 ) -> Extract:
+    folder = cache_folder(config, name)
     with ThreadPoolExecutor(config.workers) as pool:
         by_file = list(pool.map(cache.pieces, files))
     pieces = [piece for each in by_file for piece in each if piece.info.rows]
@@ -67,7 +75,9 @@ def _extract(
     for piece in pieces:
         days.update(dict(piece.info.days[piece.info.order_used(order)]))
     window = Window.over(days, as_of, config.window_days) if days and not undated else None
-    needed = [piece for piece in pieces if _touches(piece, order, window)]
+    events = columns_in_use.events_of(recipe.source)
+    # A step can begin in any earlier file, so an event log is always read whole.
+    needed = [piece for piece in pieces if events or _touches(piece, order, window)]
     table = replace(
         assemble(needed, recipe.wanted, order, config.workers),
         window=window,
@@ -77,6 +87,11 @@ def _extract(
         undated=undated,
     )
     table = replace(table, duplicate=find_duplicates(table, recipe.source.id))
+    texts = partial(_texts_in_window, folder / "suite", recipe, needed, table) if recipe.source.suite else None
+    if events:
+        table = pair_events(table, events)
+    elif any(isinstance(part, Quantity) and name in part.source for each in config.inputs for part in config.parts(each).values()):
+        table = replace(table, hints=find_hints(folder / "hints", recipe, needed))
     newest = _newest([p for p in needed if _begins_in_time(p, order, window)] or pieces, order)
     notes = [f"{_some(empty)} is empty."] if empty else []
     for note in sorted({note for piece in needed for note in piece.info.notes}):
@@ -94,8 +109,21 @@ def _extract(
         notes=tuple(notes),
         active_days=(min(inside), max(inside)) if inside else None,
         last_day=max(before, default=None),
+        texts=texts,
         parsed=tuple(sorted(cache.parsed)),
     )
+
+
+def _texts_in_window(folder: Path, recipe: Recipe, pieces: Sequence[Piece], table: Table, columns: Sequence[str]) -> pa.Table:
+    if not pieces:
+        return pa.table({name: pa.array([], pa.string()) for name in columns})
+    inside = ~table.duplicate
+    if table.window:
+        clock = next(iter(table.clocks.values()))
+        days = zones.to_wall(clock.values, table.timezone) // DAY
+        inside &= ~clock.present | ((days >= table.window.start) & (days < table.window.end))
+    texts = load_texts(folder, recipe, pieces, columns)
+    return texts.filter(inside) if texts.num_columns else texts
 
 
 def _some(names: Sequence[str]) -> str:

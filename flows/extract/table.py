@@ -23,6 +23,8 @@ class Table:
     texts: dict[str, pa.ChunkedArray]  # what could not be read; under "", whole broken lines
     duplicate: Mask
     unpaired: dict[str, Mask] = field(default_factory=dict)  # by the clock that a step lacks
+    aside: Mask | None = None  # events that neither start nor complete a step
+    hints: dict[str, Labels] = field(default_factory=dict)  # unused columns, for the last rows
     window: Window | None = None  # None where the log has no dates
     never_loaded: int = 0  # rows of pieces that lie wholly outside the window
     timezone: str = "UTC"  # of the operation

@@ -9,6 +9,13 @@ from flows.config.sources import Events, Source
 
 HALF_DAY_SECONDS = 43200.0
 EVENT_COLUMNS = ("case", "activity", "start", "end")
+XES_EVENTS = Events(
+    case="case:concept:name",
+    activity="concept:name",
+    time="time:timestamp",
+    lifecycle="lifecycle:transition",
+    resource="org:resource",
+)
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,7 @@ def of_input(spec: FromLog) -> Wanted:
         case Arrivals():
             return Wanted(_named(spec.scheduled)) | wanted
         case Duration() if spec.from_activity:
-            return Wanted(("start", "end"), labels=("activity",), keys=("case",)) | wanted
+            return Wanted(("end", "start"), labels=("activity",), keys=("case",)) | wanted
         case Duration():
             follows = {}
             if spec.start and spec.end:
@@ -79,19 +86,29 @@ def of_source(config: Config, name: str) -> Wanted:
     return Wanted(tuple(first) or source.date[:1]) | wanted
 
 
-def of_events(wanted: Wanted, events: Events) -> Wanted:
-    """What to read from a log in long form in order to make the wanted columns."""
+def events_of(source: Source) -> Events | None:
+    is_xes = source.format == "xes" or any(".xes" in path.lower() for path in source.path)
+    return source.events or (XES_EVENTS if is_xes else None)
 
+
+def in_files(config: Config, name: str) -> Wanted:
+    """What to read from a source's files, which for an event log is not yet what inputs use."""
+    wanted, events = of_source(config, name), events_of(config.sources[name])
+    return of_events(wanted, events, config.sources[name].id) if events else wanted
+
+
+def of_events(wanted: Wanted, events: Events, id_columns: tuple[str, ...]) -> Wanted:
     def others(columns: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(column for column in columns if column not in EVENT_COLUMNS)
 
-    labels = _named(
-        events.activity, events.lifecycle, events.case if "case" in wanted.labels else None
+    shown_case = events.case if "case" in wanted.labels else None
+    pairing = Wanted(
+        (events.time,),
+        labels=_named(events.activity, events.lifecycle, shown_case),
+        keys=(*_named(events.case, events.activity, events.resource), *id_columns),
     )
-    pairing = Wanted((events.time,), (), labels, _named(events.case, events.resource))
-    return pairing | Wanted(
-        *map(others, (wanted.clocks, wanted.numbers, wanted.labels, wanted.keys))
-    )
+    rest = Wanted(others(wanted.clocks), others(wanted.numbers), others(wanted.labels), others(wanted.keys))
+    return pairing | rest
 
 
 def in_file(source: Source, column: str) -> str:
@@ -104,6 +121,6 @@ def read_for(config: Config, name: str, source: str) -> tuple[str, ...]:
     for part in config.parts(name).values():
         if source in part.source:
             wanted |= of_input(part)
-    if settings.events:
-        wanted = of_events(wanted, settings.events)
+    if events := events_of(settings):
+        wanted = of_events(wanted, events, settings.id)
     return tuple(dict.fromkeys((*wanted.columns, *settings.date)))

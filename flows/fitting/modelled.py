@@ -1,5 +1,6 @@
 """What fitting an input is given, and what it gives back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from checks.drift.words import day_text
 from flows.config.project import Config
+from flows.extract.table import Table
 from flows.extract.values.column import DAY
 from flows.extract.window import day_number
 from flows.transform.calendar import lay_out
@@ -28,6 +30,7 @@ class Job:
     previous: Entry | None = None  # last night's, if it was derived in the same way
     regime: int | None = None  # the day on which the drift monitor says the present began
     alarmed: bool = False
+    tables: Mapping[str, Table] = field(default_factory=dict)
 
     @property
     def unit(self) -> str:

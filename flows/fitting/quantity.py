@@ -8,17 +8,15 @@ from checks import populations
 from checks.change_points import change_in_values
 from checks.contrast import Binned
 from checks.dependence import Series, with_dependence
-from checks.heterogeneity import find_modes, suggest_columns
+from checks.heterogeneity import find_modes
 from checks.iid import check_iid
-from checks.outliers import find_outliers
 from flows.config.fields import in_unit
 from flows.config.inputs import Duration, Gap, Quantity
 from flows.config.project import Config
 from flows.fitting.modelled import Job, Modelled
 from flows.fitting.regimes import current_regime
+from flows.fitting.review import review
 from flows.transform.calendar import hours_of_week
-from flows.transform.observations import Observations
-from flows.transform.observe import POOLED_COLUMN
 from modeling import FitResult, fit
 from modeling.forecast import with_mean
 from nightfit.arrays import Json
@@ -71,7 +69,7 @@ def fit_quantity(job: Job, spec: Quantity) -> Modelled:
                 replace(section, title=populations.title(group.levels), share=group.share)
             )
         groups.append(Population(group.levels, group.share, fitter.forecast(own, factor).to_json()))
-    findings, warnings = _review(job, spec, seen, binned, whole)
+    findings, warnings = review(job, spec, seen, binned, whole)
     if spec.mean is not None:
         findings.append(
             f"The config's forecast sets the mean: {factor - 1:+.1%} on history, same shape."
@@ -212,45 +210,3 @@ def _family(model: Json | None) -> str | None:
     return str(model["family"]) if model else None
 
 
-def _review(
-    job: Job, spec: Quantity, seen: Observations, binned: Binned, whole: Section
-) -> tuple[list[str], list[str]]:
-    """What else an analyst would remark on: as findings, and as warnings."""
-    assert seen.values is not None and whole.fit is not None
-    findings, warnings = [], []
-    unit = f" {job.unit}" if job.unit else ""
-    if not whole.fit.good_enough:
-        warnings.append(whole.fit.reason)
-    if outliers := find_outliers(seen.values):
-        bound = (
-            f'"{outliers.fence:f}'.rstrip("0").rstrip(".") + f'{unit}"'
-            if unit
-            else f"{outliers.fence:g}"
-        )
-        (warnings if outliers.weighty and spec.valid.max is None else findings).append(
-            f"{outliers.count:,} outliers lie above {outliers.fence:g}{unit}, up to {outliers.largest:.4g}. "
-            f"They are kept, since tails drive queues. valid = {{ max = {bound} }} would exclude them, "
-            f"moving the mean from {outliers.mean:.4g} to {outliers.mean_without:.4g}."
-        )
-    if len(whole.modes) > 1:
-        places = " and ".join(f"{mode:.3g}" for mode in whole.modes)
-        findings.append(
-            f"There are {len(whole.modes)} modes, near {places}{unit}: unlike populations may be mixed."
-        )
-    if POOLED_COLUMN in seen.labels and spec.pool_with:
-        names = " and ".join(seen.labels[POOLED_COLUMN].names)
-        if len(populations.split(binned, {POOLED_COLUMN: seen.labels[POOLED_COLUMN]}).groups) > 1:
-            warnings.append(
-                f"{names} are pooled, but they differ by enough to matter. Keep them apart."
-            )
-        else:
-            findings.append(
-                f"{names} are pooled, and no difference that matters is found between them."
-            )
-    named = {*spec.split_by, *spec.censored_when, POOLED_COLUMN}
-    for each in suggest_columns(binned, {n: c for n, c in seen.labels.items() if n not in named}):
-        findings.append(
-            f"The column {each.column} separates {each.populations} unlike populations and explains "
-            f"{each.explained:.0%} of the variation. Consider adding it to split_by."
-        )
-    return findings, warnings

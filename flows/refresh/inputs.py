@@ -37,10 +37,9 @@ def refresh_input(
     # What was derived in another way is no guide to tonight, though it can still be kept.
     guide = prior if prior and prior.state.settings == config.digest_of(name) else None
     columns = _judge_columns(config, name, sources, established=bool(guide and guide.fitted))
-    seen, audit = observe(
-        config, name, {source: each.extract.table for source, each in sources.items()}
-    )
-    job = Job(config, name, seen, guide.entry if guide and guide.fitted else None)
+    tables = {source: each.extract.table for source, each in sources.items()}
+    seen, audit = observe(config, name, tables)
+    job = Job(config, name, seen, guide.entry if guide and guide.fitted else None, tables=tables)
     through, new_since = _new_days(job, guide)
     verdict = sum((each.verdict for each in sources.values()), columns) + _judge(
         job, audit, new_since

@@ -32,7 +32,7 @@ def refresh(runner: Runner, as_of: date | None = None, *, in_sequence: bool = Fa
     with one_at_a_time(config):
         lineage = Lineage(store, as_of if in_sequence else None)
         used = dict.fromkeys(source for name in config.inputs for source in config.sources_of(name))
-        located = runner.each("locate", locate, {name: (config, name) for name in used})
+        located = runner.each("locate", locate, {name: (config, name, as_of) for name in used})
         request = fingerprints.of_request(config, located, as_of)
         if repeat := lineage.repeat(lambda known: known.request == request):
             return repeat

@@ -1,7 +1,7 @@
 """The step for one source: extract it, and see whether it has gone stale."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time
 from zoneinfo import ZoneInfo
 
@@ -43,7 +43,12 @@ def read_source(
         if previous and previous.columns
         else ()
     )
-    return SourceResult(extracted, Verdict(), _staleness(config, name, extracted, as_of), changes)
+    verdict = Verdict()
+    if extracted.texts:
+        from flows.refresh.suites import judge_own_suite
+
+        verdict = judge_own_suite(config, name, extracted.header, extracted.texts)
+    return SourceResult(replace(extracted, texts=None), verdict, _staleness(config, name, extracted, as_of), changes)
 
 
 def _staleness(

@@ -41,6 +41,14 @@ def observe(config: Config, name: str, tables: Mapping[str, Table]) -> tuple[Obs
     return Observations.join(observations), Audit.join(audits)
 
 
+def hints_for(config: Config, source: str, table: Table, seen: Observations) -> tuple[Integers, dict[str, Labels]]:
+    """Which observations the table's unused columns cover, and those columns for them."""
+    covered = len(next(iter(table.hints.values())).codes) if table.hints else 0
+    first = (list(config.sources).index(source) << POSITION_BITS) + len(table) - covered
+    which = np.flatnonzero((seen.positions >= first) & (seen.positions < first + covered))
+    return which, {name: labels[seen.positions[which] - first] for name, labels in table.hints.items()}
+
+
 def dating_clock(spec: FromLog, table: Table) -> str | None:
     if isinstance(spec, Arrivals):
         return spec.scheduled or spec.time
@@ -67,6 +75,8 @@ def _from_table(
     if config.window and table.window is None:
         notes.append("No date places its records, so the window does not apply. Name a `time`.")
     ledger.exclude(table.broken, Reason.UNPARSEABLE)
+    if table.aside is not None:
+        ledger.exclude(table.aside, Reason.FILTERED)
     for each in specs:
         ledger.exclude(~scope.satisfies(table, each.where), Reason.FILTERED)
         for column, level in scope.unseen_levels(table, each.where):

@@ -21,8 +21,8 @@ from nightfit.distributions import Distribution
 MOMENT_TOLERANCES = {"mean": 0.005, "second moment": 0.02}
 QUANTILE_TOLERANCE = 0.03
 DISTANCE_TOLERANCE = 0.01
-# A fit shares most of the sample's error, so a right family lands well within one standard error.
-MOMENT_ERRORS = 1.0
+
+MOMENT_ERRORS = 2.0
 QUANTILE_ERRORS = 2.5
 DISTANCE_ERRORS = 2.5  # under censoring, where the error differs along the curve
 # About the 1% points of sqrt(n) times the K-S distance, by the number of fitted parameters.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import timedelta
 
 import pyarrow as pa
 
@@ -11,12 +12,15 @@ from flows.extract.files import LogFile
 from nightfit.arrays import Integers
 from nightfit.errors import SourceError
 
+SHOWN_OF_BROKEN_LINE = 200
+
 
 @dataclass(frozen=True)
 class Request:
     file: LogFile
     source: Source
     columns: tuple[str, ...] | None = None  # None asks for all of them
+    block: int = 16 << 20  # bytes of text to a batch
 
 
 @dataclass(frozen=True)
@@ -57,3 +61,13 @@ def match_columns(request: Request, header: Sequence[str]) -> dict[str, int]:
 
 def _places(names: Iterable[str], wanted: str) -> list[int]:
     return [index for index, name in enumerate(names) if name == wanted]
+
+
+def cell_text(cell: object) -> str:
+    """A typed value as text that reads back as the same value."""
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else repr(cell)
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(abs(cell.total_seconds()), 60)
+        return f"{'-' * (cell < timedelta())}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return str(cell)

@@ -14,7 +14,7 @@ from pyarrow import csv as arrow_csv
 
 from flows.extract import limits
 from flows.extract.formats import sheet, streams
-from flows.extract.formats.batch import Batch, Request
+from flows.extract.formats.batch import SHOWN_OF_BROKEN_LINE, Batch, Request
 from flows.extract.formats.sheet import Layout, Row
 from nightfit.errors import SourceError
 
@@ -23,13 +23,12 @@ NO_DELIMITER = "\x1f"  # for a single column, whose commas are decimal commas
 HEAD_BYTES = 1 << 20
 ODD_STRETCH_BYTES = 64 << 10  # a stretch with something odd is halved until it is this short
 LAST_LINES = 6  # where totals stand
-SHOWN_OF_BROKEN_LINE = 200
 
 csv.field_size_limit(limits.LONGEST_LINE)
 
 
 def read(request: Request) -> Iterator[Batch]:
-    blocks = _whole_records(streams.lines_in_blocks(request.file, request.source.encoding))
+    blocks = _whole_records(streams.lines_in_blocks(request.file, request.source.encoding, request.block))
     first = next(blocks, b"")
     if b"\0" in first[:4096].rstrip(b"\0"):
         raise SourceError(

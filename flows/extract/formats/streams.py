@@ -6,6 +6,7 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import IO, Any
 
@@ -13,7 +14,7 @@ import pyarrow as pa
 
 from flows.extract import limits
 from flows.extract.files import LogFile
-from flows.extract.locate import zip_members
+from flows.extract.names import holds_workbook, zip_members
 from nightfit.errors import SourceError, TransientError
 
 BLOCK = 16 << 20
@@ -44,6 +45,12 @@ def blocks(file: LogFile, size: int = BLOCK) -> Iterator[bytes]:
                     "being written; if not, export it again."
                 ) from None
             raise SourceError(f"{file.name} is damaged ({error}). Export it again.") from None
+
+
+def is_workbook(file: LogFile) -> bool:
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(file.path) as archive:
+        return holds_workbook(archive)
+    return file.name.lower().endswith((".xlsx", ".xlsm"))
 
 
 def allowed_size(file: LogFile) -> int:
@@ -78,10 +85,10 @@ def _decompressing(file: LogFile, raw: IO[bytes]) -> Any:
     return raw
 
 
-def lines_in_blocks(file: LogFile, encoding: str | None) -> Iterator[bytes]:
+def lines_in_blocks(file: LogFile, encoding: str | None, size: int = BLOCK) -> Iterator[bytes]:
     """UTF-8 (or an unmarked code page) in blocks that end at a line end, as the last may not."""
     rest = b""
-    for block in _transcoded(file, encoding):
+    for block in _transcoded(file, encoding, size):
         end = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
         if len(rest) + (block.find(b"\n") if end else len(block)) > limits.LONGEST_LINE:
             raise SourceError(
@@ -97,8 +104,8 @@ def lines_in_blocks(file: LogFile, encoding: str | None) -> Iterator[bytes]:
         yield rest
 
 
-def _transcoded(file: LogFile, encoding: str | None) -> Iterator[bytes]:
-    stream = blocks(file)
+def _transcoded(file: LogFile, encoding: str | None, size: int) -> Iterator[bytes]:
+    stream = blocks(file, size)
     first = next(stream, b"")
     if first.startswith(codecs.BOM_UTF8):
         first, encoding = first.removeprefix(codecs.BOM_UTF8), None

@@ -1,0 +1,145 @@
+"""Logs in a database. The window's rows are streamed into the cache, and read from there as a file."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import sqlalchemy as sql
+from sqlalchemy import exc
+
+from flows.config.project import Config
+from flows.extract import wanted as columns_in_use
+from flows.extract.formats.batch import cell_text, column_key
+from flows.extract.values.dates import EPOCH
+from flows.extract.values.numeric_clocks import PLAUSIBLE_EPOCH_SECONDS
+from flows.secrets import expand, hide
+from nightfit.errors import SourceError, TransientError
+from nightfit.units import DAY_SECONDS
+
+BATCH_ROWS = 50_000
+# The database may keep its clocks in any zone, so it is asked for a day more at each end.
+MARGIN = timedelta(days=1)
+# Without --as-of the window ends where the log does, which a few stray dates must not decide.
+NEWEST_EXAMINED = 100
+_LASTING_FAULTS = ("authentication", "does not exist", "no such", "syntax", "denied", "unable to open")
+
+
+def dump(config: Config, name: str, as_of: date | None, folder: Path) -> dict[Path, str]:
+    source = config.sources[name]
+    shown = f"{name} ({source.table or 'query'})"
+    try:
+        engine = sql.create_engine(_url(config, str(source.url)), poolclass=sql.NullPool, hide_parameters=True)
+        with engine.connect() as connection:
+            relation, header = _relation(connection, source.table, source.query)
+            statement = _statement(connection, config, name, relation, header, as_of)
+            rows = connection.execution_options(stream_results=True, yield_per=BATCH_ROWS).execute(statement)
+            return {_write(list(rows.keys()), rows.partitions(), header, folder): shown}
+    except exc.DBAPIError as error:
+        reason = hide(" ".join(str(error.orig).split()))
+        passing = isinstance(error, exc.OperationalError | exc.InterfaceError) or error.connection_invalidated
+        if passing and not any(words in reason for words in _LASTING_FAULTS):
+            raise TransientError(f"the database cannot be reached ({reason}).") from None
+        raise SourceError(f"the database refuses {shown}: {reason}. Check url, table and query.") from None
+    except (exc.SQLAlchemyError, ImportError, ValueError) as error:
+        raise SourceError(f"url cannot be used ({hide(str(error))}). It is a SQLAlchemy URL, and its driver must be installed.") from None
+
+
+def _url(config: Config, text: str) -> sql.URL:
+    url = sql.make_url(expand(text).replace("postgres://", "postgresql://", 1))
+    if url.get_backend_name() == "sqlite" and url.database and "uri" not in url.query:
+        # From the config's folder, and read-only, so that a wrong path makes no empty database.
+        path = Path(config.locate(url.database))
+        return url.set(database=path.as_uri(), query={**url.query, "mode": "ro", "uri": "true"})
+    return url
+
+
+def _relation(connection: sql.Connection, table: str | None, query: str | None) -> tuple[Any, list[str]]:
+    def over(columns: Sequence[str]) -> Any:
+        named = [sql.column(sql.quoted_name(column, True)) for column in columns]
+        if query is not None:
+            # A colon would otherwise start a bound parameter.
+            return sql.text(query.strip().rstrip(";").replace(":", "\\:") + "\n").columns(*named).subquery("log")
+        schema, _, bare = str(table).rpartition(".")
+        return sql.table(bare, *named, schema=schema or None)
+
+    header = list(connection.execute(sql.select(sql.text("*")).select_from(over(())).where(sql.false())).keys())
+    return over(header), header
+
+
+def _statement(connection: sql.Connection, config: Config, name: str, relation: Any, header: list[str], as_of: date | None) -> Any:
+    source, wanted = config.sources[name], columns_in_use.in_files(config, name)
+    spelt = {column_key(column): column for column in header}
+
+    def there(column: str) -> Any:
+        key = column_key(columns_in_use.in_file(source, column))
+        return relation.c[spelt[key]] if key in spelt else None
+
+    names = (*wanted.columns, *source.date)
+    used = {column.name: column for column in map(there, names) if column is not None}
+    selected = list(relation.c) if source.suite or not used else list(used.values())
+    statement = sql.select(*selected)
+    dating = source.window_column or next(iter((*source.date[: len(source.date) == 1], *wanted.clocks)), None)
+    clock = there(dating) if dating else None
+    if clock is None:
+        return statement
+    # A fixed order makes the dump, and so its hash, the same for the same rows.
+    statement = statement.order_by(clock, *(column for column in used.values() if column is not clock))
+    newest = connection.execute(sql.select(clock).where(clock.is_not(None)).order_by(clock.desc()).limit(NEWEST_EXAMINED)).scalars().all()
+    scale = None if dating in source.formats and "%" in source.formats[dating] else _Scale.of(newest)
+    if scale is None:
+        return statement
+    conditions = [] if as_of is None else [clock < scale.bound(as_of + 2 * MARGIN)]
+    if config.window_days:
+        end = as_of or scale.oldest
+        conditions.append(clock >= scale.bound(end - timedelta(config.window_days) - MARGIN))
+    # Rows with no clock are fetched too, so that they are flagged and do not vanish.
+    return statement.where(sql.or_(sql.and_(*conditions), clock.is_(None))) if conditions else statement
+
+
+class _Scale:
+    """How a clock column holds its dates, where that is a way in which the database can compare them."""
+
+    def __init__(self, kind: type, oldest: date, per_second: int = 1) -> None:
+        self._kind, self.oldest, self._per_second = kind, oldest, per_second
+
+    @classmethod
+    def of(cls, newest: Sequence[Any]) -> "_Scale | None":
+        value = newest[-1] if newest else None
+        found = None
+        if isinstance(value, date):
+            found = cls(type(value), value.date() if isinstance(value, datetime) else value)
+        elif isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value):
+            with suppress(ValueError):
+                found = cls(str, date.fromisoformat(value[:10]))
+        elif isinstance(value, int | float):
+            for per_second in (1, 1000, 1_000_000):
+                if PLAUSIBLE_EPOCH_SECONDS[0] < value / per_second < PLAUSIBLE_EPOCH_SECONDS[1]:
+                    found = cls(int, EPOCH + timedelta(seconds=value / per_second), per_second)
+        return found if found and found.oldest <= date.today() + MARGIN else None
+
+    def bound(self, day: date) -> Any:
+        if self._kind is int:
+            return (day - EPOCH).days * DAY_SECONDS * self._per_second
+        return day.isoformat() if self._kind is str else day if self._kind is date else datetime.combine(day, time())
+
+
+def _write(names: list[str], batches: Iterator[Sequence[Any]], header: list[str], folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    # Columns that are not fetched stand empty, so that new and lost ones are still noticed.
+    schema = pa.schema([(name, pa.string()) for name in header])
+    partial = folder / "rows.partial"
+    with pq.ParquetWriter(partial, schema) as writer:
+        for batch in batches:
+            columns = dict(zip(names, map(_texts, zip(*batch, strict=True)), strict=True))
+            writer.write_table(pa.table([columns.get(n, pa.nulls(len(batch), pa.string())) for n in header], schema=schema))
+    return partial.replace(folder / "rows.parquet")
+
+
+def _texts(values: Sequence[Any]) -> pa.Array:
+    """As text, since SQLite lets one column hold values of several types."""
+    return pa.array([value if isinstance(value, str | None) else cell_text(value) for value in values], pa.string())
