@@ -33,14 +33,20 @@ LAWS: dict[str, Draw] = {
     "Weibull 0.7": lambda rng, n: 4 * rng.weibull(0.7, n),
     "Weibull 3": lambda rng, n: 10 * rng.weibull(3, n),
     "lognormal 1.5": lambda rng, n: rng.lognormal(0, 1.5, n),
-    "two modes": _either(0.6, lambda r, n: r.lognormal(1, 0.3, n), lambda r, n: r.lognormal(3, 0.3, n)),
+    "two modes": _either(
+        0.6, lambda r, n: r.lognormal(1, 0.3, n), lambda r, n: r.lognormal(3, 0.3, n)
+    ),
     "rounded to minutes": lambda rng, n: rng.gamma(2, 2.5, n),
     "20% zeros": _either(0.2, lambda _, n: np.zeros(n), lambda rng, n: rng.gamma(2, 4, n)),
     "triangular": lambda rng, n: rng.triangular(5, 7, 13, n),
     "uniform": lambda rng, n: rng.uniform(2, 9, n),
     "log-logistic 4": lambda rng, n: 6 * np.exp(rng.logistic(0, 1 / 4, n)),
-    "hyperexponential": _either(0.85, lambda r, n: r.exponential(2, n), lambda r, n: r.exponential(12, n)),
-    "sum of three steps": lambda r, n: r.uniform(1, 3, n) + r.exponential(2, n) + r.lognormal(0, 0.8, n),
+    "hyperexponential": _either(
+        0.85, lambda r, n: r.exponential(2, n), lambda r, n: r.exponential(12, n)
+    ),
+    "sum of three steps": lambda r, n: (
+        r.uniform(1, 3, n) + r.exponential(2, n) + r.lognormal(0, 0.8, n)
+    ),
     "timed out": lambda rng, n: np.minimum(rng.weibull(1.2, n) * 10, 20),
 }
 
@@ -82,7 +88,13 @@ def _distfit(values: Floats) -> Floats:
     return _of_quantiles(distfit(verbose=60).fit_transform(values)["model"]["model"].ppf)
 
 
-METHODS = {"sample": _figures, "nightfit": _nightfit, "phitter": _phitter, "fitter": _fitter, "distfit": _distfit}
+METHODS = {
+    "sample": _figures,
+    "nightfit": _nightfit,
+    "phitter": _phitter,
+    "fitter": _fitter,
+    "distfit": _distfit,
+}
 
 
 def errors(job: tuple[str, int, int, list[str], int]) -> Floats:
@@ -99,7 +111,9 @@ def errors(job: tuple[str, int, int, list[str], int]) -> Floats:
         for index, method in enumerate(methods):
             quiet = contextlib.redirect_stdout(io.StringIO())
             with quiet, contextlib.suppress(*([Exception] if index > 1 else [])):
-                found[-1][index] = np.nan_to_num(np.abs(METHODS[method](values) / truth - 1), nan=np.inf)
+                found[-1][index] = np.nan_to_num(
+                    np.abs(METHODS[method](values) / truth - 1), nan=np.inf
+                )
     return np.array(found)
 
 
@@ -119,9 +133,17 @@ def main() -> None:
     heading("Mean error over the raw sample's", *methods[1:], "nightfit: mean, second moment, p99")
     for name, each in [*zip(LAWS, ratios, strict=True), ("**all**", np.concatenate(list(ratios)))]:
         logs = np.log(each).mean(axis=0)
-        row(name, *(f"{r:.2f}" for r in np.exp(logs.mean(axis=1))[1:]), ", ".join(f"{r:.2f}" for r in np.exp(logs[1])))
+        row(
+            name,
+            *(f"{r:.2f}" for r in np.exp(logs.mean(axis=1))[1:]),
+            ", ".join(f"{r:.2f}" for r in np.exp(logs[1])),
+        )
     for index, size in enumerate(SIZES):
-        row(f"n = {size:,}", *(f"{r:.2f}" for r in np.exp(np.log(ratios[:, index]).mean(axis=(0, 2)))[1:]), "")
+        row(
+            f"n = {size:,}",
+            *(f"{r:.2f}" for r in np.exp(np.log(ratios[:, index]).mean(axis=(0, 2)))[1:]),
+            "",
+        )
 
 
 if __name__ == "__main__":

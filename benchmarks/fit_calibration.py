@@ -43,7 +43,9 @@ def rejections(case: Case, trials: int, seed: int = 0) -> dict[str, float]:
             limits = rng.exponential(8, case.size)
             values, censored = np.minimum(values, limits), values > limits
         elif case.recorded != "exact":
-            values = np.floor(values + (0.5 if case.recorded == "rounded" else rng.random(case.size)))
+            values = np.floor(
+                values + (0.5 if case.recorded == "rounded" else rng.random(case.size))
+            )
         result = fit(
             values,
             families=["normal_mixture" if case.truth.name == "mixture" else case.truth.name],
@@ -52,7 +54,9 @@ def rejections(case: Case, trials: int, seed: int = 0) -> dict[str, float]:
             clock_tick=float(case.recorded == "two clocks"),
             seed=trial,
         )
-        rejected.append([(test.p_value or 1) <= 0.05 for test in result.candidates[0].tests.values()])
+        rejected.append(
+            [(test.p_value or 1) <= 0.05 for test in result.candidates[0].tests.values()]
+        )
     return dict(zip(("ks", "ad", "chi_square"), np.mean(rejected, axis=0).tolist(), strict=True))
 
 
@@ -60,8 +64,15 @@ def main() -> None:
     trials = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     heading("Truth", "n", "Recorded", "K-S", "A-D", "Chi-square")
     with ProcessPoolExecutor() as pool:
-        for case, rates in zip(CASES, pool.map(rejections, CASES, [trials] * len(CASES)), strict=True):
-            row(case.truth.name + " with a shift" * isinstance(case.truth, d.Shifted), case.size, case.recorded, *(f"{rate:.1%}" for rate in rates.values()))
+        for case, rates in zip(
+            CASES, pool.map(rejections, CASES, [trials] * len(CASES)), strict=True
+        ):
+            row(
+                case.truth.name + " with a shift" * isinstance(case.truth, d.Shifted),
+                case.size,
+                case.recorded,
+                *(f"{rate:.1%}" for rate in rates.values()),
+            )
 
 
 if __name__ == "__main__":

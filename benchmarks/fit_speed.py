@@ -47,17 +47,28 @@ def main() -> None:
             mixed = np.where(rng.random(size) < 0.1, values / 9, values**1.3)
             for name, each in ("one family fits", values), ("no family fits", mixed):
                 ours = seconds(partial(whole_choice, each))
-                compare(f"Automatic choice with every test, {name}", ours, seconds(partial(with_scipy, each), 1))
+                compare(
+                    f"Automatic choice with every test, {name}",
+                    ours,
+                    seconds(partial(with_scipy, each), 1),
+                )
     small = 4 * rng.weibull(1.5, 200)
-    ours = seconds(lambda: fit(small, families=["weibull"], shift=False, resamples=999).candidates[0].tests)
+    ours = seconds(
+        lambda: fit(small, families=["weibull"], shift=False, resamples=999).candidates[0].tests
+    )
     theirs = seconds(
-        lambda: stats.goodness_of_fit(stats.weibull_min, small, known_params={"loc": 0}, n_mc_samples=999, rng=rng), 1
+        lambda: stats.goodness_of_fit(
+            stats.weibull_min, small, known_params={"loc": 0}, n_mc_samples=999, rng=rng
+        ),
+        1,
     )
     compare("Weibull p-value, n = 200, 999 resamples", ours, theirs)
     large = rng.gamma(2.5, 3, 10_000_000)
     tracemalloc.start()
     whole_choice(large)
-    print(f"\nPeak memory at ten million values: {1 + tracemalloc.get_traced_memory()[1] / large.nbytes:.1f} times the array, itself included.")
+    print(
+        f"\nPeak memory at ten million values: {1 + tracemalloc.get_traced_memory()[1] / large.nbytes:.1f} times the array, itself included."
+    )
 
 
 def whole_choice(values: Floats) -> list[object]:

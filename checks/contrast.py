@@ -30,10 +30,12 @@ class Binned:
     centres: Floats | None  # None for categories, which have no order
 
     @classmethod
-    def of_values(cls, values: Floats, censored: Mask | None = None) -> "Binned":
+    def of_values(
+        cls, values: Floats, censored: Mask | None = None, tail_cuts: int = 24, even_cuts: int = 32
+    ) -> "Binned":
         some = np.sort(values[:: max(1, len(values) // MOST_EXAMINED)])
         calmed = np.minimum(some, some[int(CALMED_ABOVE * (len(some) - 1))])
-        ranks = cut(some, 24, even=32)
+        ranks = cut(some, tail_cuts, even=even_cuts)
         centres = np.add.reduceat(calmed, ranks[:-1]) / np.diff(ranks)
         bins = np.searchsorted(some[ranks[1:-1]], values, side="right").astype(np.int16)
         if censored is not None:

@@ -6,13 +6,29 @@ from typing import TYPE_CHECKING, Any
 from nightfit.errors import NightfitError, NoModelError, StaleReleaseError, StoreError
 
 if TYPE_CHECKING:
+    from nightfit.analysis.sensitivity import sensitivity
+    from nightfit.analysis.uncertainty import input_uncertainty
     from nightfit.loading import load
     from nightfit.release import Inputs
 
-__all__ = ["Inputs", "NightfitError", "NoModelError", "StaleReleaseError", "StoreError", "load"]
+__all__ = [
+    "Inputs",
+    "NightfitError",
+    "NoModelError",
+    "StaleReleaseError",
+    "StoreError",
+    "input_uncertainty",
+    "load",
+    "sensitivity",
+]
 
 # These bring in numpy and scipy, which commands such as `nightfit status` do without.
-_HOMES = {"Inputs": "release", "load": "loading"}
+_HOMES = {
+    "Inputs": "release",
+    "load": "loading",
+    "sensitivity": "analysis.sensitivity",
+    "input_uncertainty": "analysis.uncertainty",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from nightfit import display
 from nightfit.arrays import Json, Numeric
 from nightfit.distributions import Enumerated
 from nightfit.grouped import Input, Population
@@ -39,6 +40,11 @@ class Categories(Input):
     def _member(self, index: int, stream_name: str) -> Self:
         seed = self._seed.child("group", stream_name)
         return type(self)(self.groups[index].model, seed, f"{self.name}[{stream_name}]")
+
+    def _repr_html_(self) -> str:
+        return display.card(
+            self.name, display.html_table([("level", "share"), *self.probabilities.items()])
+        )
 
     def __repr__(self) -> str:
         return f"<{self.name}: {len(self.levels)} categories>"

@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
+from nightfit import display
 from nightfit.arrays import Json, Numeric
 from nightfit.dependence import uniforms_from_scores
 from nightfit.distributions import from_json
@@ -39,6 +40,11 @@ class Joint(Input):
 
     def _member(self, index: int, stream_name: str) -> Self:
         raise AssertionError("a joint input has no groups")
+
+    def _repr_html_(self) -> str:
+        return display.card(
+            self.name, display.html_table([("quantity", "model"), *self.marginals.items()])
+        )
 
     def __repr__(self) -> str:
         return f"<{self.name}: {', '.join(self.marginals)} together>"

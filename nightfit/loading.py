@@ -3,12 +3,13 @@
 import os
 from collections.abc import Mapping
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from nightfit.errors import StaleReleaseError, StoreError
 from nightfit.release import Inputs
-from nightfit.store import StoreReader
+from nightfit.store import REPLICATES, StoreReader
 
 
 def load(
@@ -37,7 +38,9 @@ def load(
     parameters = reader.document(version)
     if max_age is not None:
         _refuse_stale(reader, parameters, max_age)
-    return Inputs(parameters, seed, start, antithetic)
+    return Inputs(
+        parameters, seed, start, antithetic, partial(reader.document, version, REPLICATES)
+    )
 
 
 def _refuse_stale(reader: StoreReader, parameters: Mapping[str, Any], max_age: timedelta) -> None:

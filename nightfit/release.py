@@ -1,16 +1,19 @@
 """A loaded release: its inputs by name."""
 
-from collections.abc import Iterator, Mapping
+import copy
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from typing import Any
 
+from nightfit import display
 from nightfit.arrays import Json
 from nightfit.arrivals.arrivals import Arrivals, process_from_json
 from nightfit.categories import Categories
 from nightfit.clock import Clock
-from nightfit.errors import NoModelError, UnknownNameError, suggest
+from nightfit.errors import ModelError, NoModelError, UnknownNameError, suggest
 from nightfit.grouped import Input, Population
 from nightfit.joint import Joint
+from nightfit.replicates import replicate_entry
 from nightfit.sampler import Sampler
 from nightfit.streams import Seed
 from nightfit.variable import Variable
@@ -23,6 +26,7 @@ class Inputs(Mapping[str, Any]):
         seed: int | None = None,
         start: date | None = None,
         antithetic: bool = False,
+        replicates: Callable[[], Json] = dict,
     ) -> None:
         self.parameters = parameters
         self.version: int = parameters["version"]
@@ -30,6 +34,9 @@ class Inputs(Mapping[str, Any]):
         self.clock = Clock.starting(start, self.unit, parameters["timezone"])
         self._seed = Seed.of(seed, antithetic)
         self._built: dict[str, Input] = {}
+        self._replicates = _Once(replicates)
+        self._scales: Mapping[str, float] = {}
+        self._replicate: int | None = None
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._built:
@@ -42,14 +49,17 @@ class Inputs(Mapping[str, Any]):
                     f"{name!r} has no model in release {self.version}: it was held, with no "
                     f"earlier model to keep. {entry['reason']}"
                 )
-            self._built[name] = build(name, entry, self._seed.child(name), self.clock)
+            if self._replicate is not None and (own := self.replicates.get(name)):
+                entry = replicate_entry(entry, own, self._replicate % own["count"])
+            built: Any = build(name, entry, self._seed.child(name), self.clock)
+            self._built[name] = built.scaled(self._scales[name]) if name in self._scales else built
         return self._built[name]
 
     def __contains__(self, name: object) -> bool:
         return name in self.parameters["inputs"]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.parameters["inputs"])
+        return iter(dict(self.parameters["inputs"]))
 
     def __len__(self) -> int:
         return len(self.parameters["inputs"])
@@ -60,8 +70,68 @@ class Inputs(Mapping[str, Any]):
         entries = self.parameters["inputs"].items()
         return {name: entry["reason"] for name, entry in entries if entry["status"] == "held"}
 
+    @property
+    def used(self) -> list[str]:
+        """The inputs that have been asked for."""
+        return list(self._built)
+
+    @property
+    def replicates(self) -> Json:
+        """The bootstrap replicates by input, read from the store when first needed."""
+        return self._replicates()
+
+    def varied(
+        self,
+        seed: int | None,
+        *,
+        scales: Mapping[str, float] | None = None,
+        replicate: int | None = None,
+    ) -> "Inputs":
+        """The same release on fresh streams, without reading the store again.
+
+        `scales` multiplies the named inputs. `replicate` takes that bootstrap replicate of each.
+        """
+        twin = copy.copy(self)
+        twin._seed, twin._built = Seed.of(seed, self._seed.antithetic), {}
+        twin._scales, twin._replicate = dict(scales or {}), replicate
+        for name in twin._scales:
+            if not hasattr(twin[name], "scaled"):
+                raise ModelError(f"{name!r} cannot be scaled: it is not a quantity or arrivals.")
+        twin._built = {}
+        return twin
+
+    def _repr_html_(self) -> str:
+        entries = self.parameters["inputs"].items()
+        rows = [
+            (
+                name,
+                e["kind"],
+                e["status"],
+                e["drift"]["status"],
+                (e["model"] or {}).get("family", "none"),
+            )
+            for name, e in entries
+        ]
+        title = f"nightfit release {self.version}, in {self.unit}"
+        return display.card(
+            title, display.html_table([("input", "kind", "status", "drift", "model"), *rows])
+        )
+
     def __repr__(self) -> str:
         return f"<nightfit release {self.version}: {', '.join(self)}>"
+
+
+class _Once:
+    """Like functools.cache, but it can be pickled for another process."""
+
+    def __init__(self, read: Callable[[], Json]) -> None:
+        self._read = read
+        self._content: Json | None = None
+
+    def __call__(self) -> Json:
+        if self._content is None:
+            self._content = self._read().get("inputs", {})
+        return self._content
 
 
 def build(name: str, entry: Json, seed: Seed, clock: Clock) -> Input:

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from nightfit import display
 from nightfit.arrays import Json, Numeric
 from nightfit.clock import Clock
 from nightfit.distributions import Distribution
@@ -103,6 +104,15 @@ class Sampler(Input):
         variable = Variable.from_json(self.groups[index].model)
         seed = self._seed.child("group", stream_name)
         return type(self)(variable, seed, self._clock, f"{self.name}[{stream_name}]")
+
+    def _repr_html_(self) -> str:
+        figures = (
+            self.mean(),
+            math.sqrt(self.variance()),
+            *self.quantile([0.5, 0.95, 0.99]).tolist(),
+        )
+        table = display.html_table([("mean", "sd", "median", "95%", "99%"), figures])
+        return display.card(repr(self)[1:-1], display.density(self.distribution), table)
 
     def __repr__(self) -> str:
         return f"<{self.name + ': ' if self.name else ''}{self.distribution}>"

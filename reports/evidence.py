@@ -7,6 +7,7 @@ import pyarrow as pa
 from checks.gate import Verdict
 from checks.iid import IidEvidence
 from checks.replay.replay import Replay
+from checks.replay.trust import Trust
 from modeling import FitResult
 from modeling.arrivals.poisson_tests import PoissonTest
 from modeling.fitting.adequacy import Comparison
@@ -124,3 +125,5 @@ class ReplayEvidence:
     service: str
     replay: Replay
     notes: tuple[str, ...] = ()
+    trust: Trust | None = None
+    drift_effects: dict[str, str] = field(default_factory=dict)  # by input

@@ -13,6 +13,7 @@ from reports import words
 from reports.attention import notices
 from reports.charts.layout import lay_out
 from reports.evidence import PRECISION, InputEvidence, ReplayEvidence
+from reports.exports.catalogue import Shown
 from reports.parameters import Parameters
 from reports.store.manifest import Manifest
 
@@ -59,7 +60,7 @@ def report(
     parameters: Parameters,
     evidence: Mapping[str, InputEvidence],
     replays: Mapping[str, ReplayEvidence],
-    expressions: Mapping[str, Sequence[object]],
+    expressions: Mapping[tuple[str, str], Sequence[Shown]],
 ) -> bytes:
     return render(
         "report.html",

@@ -69,6 +69,7 @@ class Replay:
     loads: tuple[Load, ...]
     recipe: Recipe
     customers: int
+    stretch: float
     notes: tuple[str, ...]
 
     @property
@@ -160,7 +161,7 @@ def replay(
             f"One day holds {by_day.max() / (by_day.sum() or 1):.0%} of the log's waiting with "
             f"{counts[-1]} servers, so the log can neither confirm nor refute the models."
         )
-    return Replay(loads, recipe, len(log.arrivals), tuple(notes))
+    return Replay(loads, recipe, len(log.arrivals), log.stretch, tuple(notes))
 
 
 def _misfit(real: Waits, modelled: Waits, floor: float) -> float:

@@ -26,27 +26,45 @@ BATCH_ROWS = 50_000
 MARGIN = timedelta(days=1)
 # Without --as-of the window ends where the log does, which a few stray dates must not decide.
 NEWEST_EXAMINED = 100
-_LASTING_FAULTS = ("authentication", "does not exist", "no such", "syntax", "denied", "unable to open")
+_LASTING_FAULTS = (
+    "authentication",
+    "does not exist",
+    "no such",
+    "syntax",
+    "denied",
+    "unable to open",
+)
 
 
 def dump(config: Config, name: str, as_of: date | None, folder: Path) -> dict[Path, str]:
     source = config.sources[name]
     shown = f"{name} ({source.table or 'query'})"
     try:
-        engine = sql.create_engine(_url(config, str(source.url)), poolclass=sql.NullPool, hide_parameters=True)
+        engine = sql.create_engine(
+            _url(config, str(source.url)), poolclass=sql.NullPool, hide_parameters=True
+        )
         with engine.connect() as connection:
             relation, header = _relation(connection, source.table, source.query)
             statement = _statement(connection, config, name, relation, header, as_of)
-            rows = connection.execution_options(stream_results=True, yield_per=BATCH_ROWS).execute(statement)
+            rows = connection.execution_options(stream_results=True, yield_per=BATCH_ROWS).execute(
+                statement
+            )
             return {_write(list(rows.keys()), rows.partitions(), header, folder): shown}
     except exc.DBAPIError as error:
         reason = hide(" ".join(str(error.orig).split()))
-        passing = isinstance(error, exc.OperationalError | exc.InterfaceError) or error.connection_invalidated
+        passing = (
+            isinstance(error, exc.OperationalError | exc.InterfaceError)
+            or error.connection_invalidated
+        )
         if passing and not any(words in reason for words in _LASTING_FAULTS):
             raise TransientError(f"the database cannot be reached ({reason}).") from None
-        raise SourceError(f"the database refuses {shown}: {reason}. Check url, table and query.") from None
+        raise SourceError(
+            f"the database refuses {shown}: {reason}. Check url, table and query."
+        ) from None
     except (exc.SQLAlchemyError, ImportError, ValueError) as error:
-        raise SourceError(f"url cannot be used ({hide(str(error))}). It is a SQLAlchemy URL, and its driver must be installed.") from None
+        raise SourceError(
+            f"url cannot be used ({hide(str(error))}). It is a SQLAlchemy URL, and its driver must be installed."
+        ) from None
 
 
 def _url(config: Config, text: str) -> sql.URL:
@@ -58,20 +76,37 @@ def _url(config: Config, text: str) -> sql.URL:
     return url
 
 
-def _relation(connection: sql.Connection, table: str | None, query: str | None) -> tuple[Any, list[str]]:
+def _relation(
+    connection: sql.Connection, table: str | None, query: str | None
+) -> tuple[Any, list[str]]:
     def over(columns: Sequence[str]) -> Any:
         named = [sql.column(sql.quoted_name(column, True)) for column in columns]
         if query is not None:
             # A colon would otherwise start a bound parameter.
-            return sql.text(query.strip().rstrip(";").replace(":", "\\:") + "\n").columns(*named).subquery("log")
+            return (
+                sql.text(query.strip().rstrip(";").replace(":", "\\:") + "\n")
+                .columns(*named)
+                .subquery("log")
+            )
         schema, _, bare = str(table).rpartition(".")
         return sql.table(bare, *named, schema=schema or None)
 
-    header = list(connection.execute(sql.select(sql.text("*")).select_from(over(())).where(sql.false())).keys())
+    header = list(
+        connection.execute(
+            sql.select(sql.text("*")).select_from(over(())).where(sql.false())
+        ).keys()
+    )
     return over(header), header
 
 
-def _statement(connection: sql.Connection, config: Config, name: str, relation: Any, header: list[str], as_of: date | None) -> Any:
+def _statement(
+    connection: sql.Connection,
+    config: Config,
+    name: str,
+    relation: Any,
+    header: list[str],
+    as_of: date | None,
+) -> Any:
     source, wanted = config.sources[name], columns_in_use.in_files(config, name)
     spelt = {column_key(column): column for column in header}
 
@@ -83,14 +118,29 @@ def _statement(connection: sql.Connection, config: Config, name: str, relation: 
     used = {column.name: column for column in map(there, names) if column is not None}
     selected = list(relation.c) if source.suite or not used else list(used.values())
     statement = sql.select(*selected)
-    dating = source.window_column or next(iter((*source.date[: len(source.date) == 1], *wanted.clocks)), None)
+    dating = source.window_column or next(
+        iter((*source.date[: len(source.date) == 1], *wanted.clocks)), None
+    )
     clock = there(dating) if dating else None
     if clock is None:
         return statement
     # A fixed order makes the dump, and so its hash, the same for the same rows.
-    statement = statement.order_by(clock, *(column for column in used.values() if column is not clock))
-    newest = connection.execute(sql.select(clock).where(clock.is_not(None)).order_by(clock.desc()).limit(NEWEST_EXAMINED)).scalars().all()
-    scale = None if dating in source.formats and "%" in source.formats[dating] else _Scale.of(newest)
+    statement = statement.order_by(
+        clock, *(column for column in used.values() if column is not clock)
+    )
+    newest = (
+        connection.execute(
+            sql.select(clock)
+            .where(clock.is_not(None))
+            .order_by(clock.desc())
+            .limit(NEWEST_EXAMINED)
+        )
+        .scalars()
+        .all()
+    )
+    scale = (
+        None if dating in source.formats and "%" in source.formats[dating] else _Scale.of(newest)
+    )
     if scale is None:
         return statement
     conditions = [] if as_of is None else [clock < scale.bound(as_of + 2 * MARGIN)]
@@ -98,7 +148,11 @@ def _statement(connection: sql.Connection, config: Config, name: str, relation: 
         end = as_of or scale.oldest
         conditions.append(clock >= scale.bound(end - timedelta(config.window_days) - MARGIN))
     # Rows with no clock are fetched too, so that they are flagged and do not vanish.
-    return statement.where(sql.or_(sql.and_(*conditions), clock.is_(None))) if conditions else statement
+    return (
+        statement.where(sql.or_(sql.and_(*conditions), clock.is_(None)))
+        if conditions
+        else statement
+    )
 
 
 class _Scale:
@@ -125,10 +179,18 @@ class _Scale:
     def bound(self, day: date) -> Any:
         if self._kind is int:
             return (day - EPOCH).days * DAY_SECONDS * self._per_second
-        return day.isoformat() if self._kind is str else day if self._kind is date else datetime.combine(day, time())
+        return (
+            day.isoformat()
+            if self._kind is str
+            else day
+            if self._kind is date
+            else datetime.combine(day, time())
+        )
 
 
-def _write(names: list[str], batches: Iterator[Sequence[Any]], header: list[str], folder: Path) -> Path:
+def _write(
+    names: list[str], batches: Iterator[Sequence[Any]], header: list[str], folder: Path
+) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     # Columns that are not fetched stand empty, so that new and lost ones are still noticed.
     schema = pa.schema([(name, pa.string()) for name in header])
@@ -136,10 +198,18 @@ def _write(names: list[str], batches: Iterator[Sequence[Any]], header: list[str]
     with pq.ParquetWriter(partial, schema) as writer:
         for batch in batches:
             columns = dict(zip(names, map(_texts, zip(*batch, strict=True)), strict=True))
-            writer.write_table(pa.table([columns.get(n, pa.nulls(len(batch), pa.string())) for n in header], schema=schema))
+            writer.write_table(
+                pa.table(
+                    [columns.get(n, pa.nulls(len(batch), pa.string())) for n in header],
+                    schema=schema,
+                )
+            )
     return partial.replace(folder / "rows.parquet")
 
 
 def _texts(values: Sequence[Any]) -> pa.Array:
     """As text, since SQLite lets one column hold values of several types."""
-    return pa.array([value if isinstance(value, str | None) else cell_text(value) for value in values], pa.string())
+    return pa.array(
+        [value if isinstance(value, str | None) else cell_text(value) for value in values],
+        pa.string(),
+    )

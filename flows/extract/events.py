@@ -20,7 +20,9 @@ def pair_events(table: Table, events: Events) -> Table:
     if events.lifecycle:
         stage = table.labels[events.lifecycle]
         starts, completes = stage.among(events.start), stage.among((*events.complete, BLANK))
-    usable = (starts | completes) & clock.present & ~table.duplicate & (table.keys[events.case] != 0)
+    usable = (
+        (starts | completes) & clock.present & ~table.duplicate & (table.keys[events.case] != 0)
+    )
     partner = _partners(table, events, starts, usable) if starts.any() else np.full(size, -1)
     absorbed = np.zeros(size, bool)
     absorbed[partner[partner >= 0]] = True
@@ -31,10 +33,14 @@ def pair_events(table: Table, events: Events) -> Table:
     end = _only(clock[closing], completes[closing])
     # What is recorded only on completion, such as an outcome, belongs to the step too.
     labels = {
-        name: replace(own, codes=np.where(own.among([BLANK]), table.labels[name].codes[closing], own.codes))
+        name: replace(
+            own, codes=np.where(own.among([BLANK]), table.labels[name].codes[closing], own.codes)
+        )
         for name, own in steps.labels.items()
     }
-    numbers = {name: _filled(own, table.numbers[name][closing]) for name, own in steps.numbers.items()}
+    numbers = {
+        name: _filled(own, table.numbers[name][closing]) for name, own in steps.numbers.items()
+    }
     renamed = {"activity": events.activity, "case": events.case}
     others = {name: each for name, each in steps.clocks.items() if name != events.time}
     clocks = {"start": start, "end": end} if starts.any() else {"end": end, "start": start}
@@ -45,18 +51,25 @@ def pair_events(table: Table, events: Events) -> Table:
         labels=labels | {new: labels[old] for new, old in renamed.items() if old in labels},
         keys=steps.keys | {new: steps.keys[old] for new, old in renamed.items()},
         texts=steps.texts | dict.fromkeys(("start", "end"), steps.texts[events.time]),
-        unpaired={"start": ~began & clock.present[rows], "end": began & (partner < 0) & clock.present[rows]},
+        unpaired={
+            "start": ~began & clock.present[rows],
+            "end": began & (partner < 0) & clock.present[rows],
+        },
         aside=~(starts | completes)[rows],
     )
 
 
 def _only(clock: Column, there: Mask) -> Column:
-    return Column(clock.values, np.where(there | ~clock.present, clock.states, np.uint8(State.MISSING)))
+    return Column(
+        clock.values, np.where(there | ~clock.present, clock.states, np.uint8(State.MISSING))
+    )
 
 
 def _filled(own: Column, other: Column) -> Column:
     lacking = own.states == State.MISSING
-    return Column(np.where(lacking, other.values, own.values), np.where(lacking, other.states, own.states))
+    return Column(
+        np.where(lacking, other.values, own.values), np.where(lacking, other.states, own.states)
+    )
 
 
 def _partners(table: Table, events: Events, starts: Mask, usable: Mask) -> Integers:
@@ -70,7 +83,9 @@ def _partners(table: Table, events: Events, starts: Mask, usable: Mask) -> Integ
     times = table.clocks[events.time].values[rows]
     order = np.lexsort((~starts[rows], times, runs))
     rows, runs = rows[order], runs[order]
-    resources = table.keys[events.resource][rows] if events.resource else np.zeros(len(rows), np.uint64)
+    resources = (
+        table.keys[events.resource][rows] if events.resource else np.zeros(len(rows), np.uint64)
+    )
     partner, current = np.full(len(table), -1), None
     waiting: dict[int, deque[tuple[int, int]]] = defaultdict(deque)
     columns = (each.tolist() for each in (rows, runs, resources, starts[rows]))
@@ -80,7 +95,9 @@ def _partners(table: Table, events: Events, starts: Mask, usable: Mask) -> Integ
         if begins:
             waiting[resource].append((place, row))
         elif waiting:
-            owner = resource if resource in waiting else min(waiting, key=lambda each: waiting[each][0])
+            owner = (
+                resource if resource in waiting else min(waiting, key=lambda each: waiting[each][0])
+            )
             partner[waiting[owner].popleft()[1]] = row
             if not waiting[owner]:
                 del waiting[owner]

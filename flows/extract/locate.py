@@ -64,7 +64,9 @@ def locate(config: Config, name: str, as_of: date | None = None) -> list[LogFile
 
             found = dump(config, name, as_of, folder / "copies")
         for pattern in source.path:
-            for path, shown in files_at(pattern, source, config.file.absolute().parent, folder / "copies").items():
+            for path, shown in files_at(
+                pattern, source, config.file.absolute().parent, folder / "copies"
+            ).items():
                 found.setdefault(path, shown)
         for copy in (folder / "copies").glob("*"):
             if copy not in found and copy.with_suffix("") not in found:
@@ -88,11 +90,7 @@ def local_files(pattern: str, folder: Path) -> dict[Path, str]:
     for match in matches:
         if (folder / match).is_dir():
             inside = (path.relative_to(folder / match) for path in (folder / match).rglob("*"))
-            names |= {
-                Path(match) / path
-                for path in inside
-                if is_log_name(path.as_posix())
-            }
+            names |= {Path(match) / path for path in inside if is_log_name(path.as_posix())}
         elif literal or not Path(match).name.startswith(("~$", "_SUCCESS")):
             names.add(Path(match))
     shown = sorted(
@@ -132,5 +130,7 @@ def _members(file: LogFile) -> list[LogFile]:
     if file.name.lower().endswith(".zip"):
         with suppress(zipfile.BadZipFile), zipfile.ZipFile(file.path) as archive:
             names = [] if holds_workbook(archive) else zip_members(archive)
-            return [replace(file, name=f"{file.name}/{name}", member=name) for name in names] or [file]
+            return [replace(file, name=f"{file.name}/{name}", member=name) for name in names] or [
+                file
+            ]
     return [file]

@@ -12,7 +12,9 @@ def is_log_name(relative_path: str) -> bool:
 
 def natural_order(name: str) -> list[tuple[int, str]]:
     """So that day 10 comes after day 9."""
-    return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name)]
+    return [
+        (int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name)
+    ]
 
 
 def zip_members(archive: zipfile.ZipFile) -> list[str]:

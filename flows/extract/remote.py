@@ -16,7 +16,17 @@ from nightfit.errors import NightfitError, SourceError, TransientError
 from nightfit.store import HTTP_TIMEOUT_SECONDS, without_secrets
 
 _PASSING_STATUSES = (408, 425, 429)
-_CHANGE_MARKS = ("ETag", "etag", "md5Hash", "size", "LastModified", "mtime", "last_modified", "updated", "created")
+_CHANGE_MARKS = (
+    "ETag",
+    "etag",
+    "md5Hash",
+    "size",
+    "LastModified",
+    "mtime",
+    "last_modified",
+    "updated",
+    "created",
+)
 
 
 def fetch(pattern: str, source: Source, folder: Path) -> dict[Path, str]:
@@ -29,10 +39,18 @@ def fetch(pattern: str, source: Source, folder: Path) -> dict[Path, str]:
     except NightfitError:
         raise
     except error.HTTPError as refusal:
-        kind = TransientError if refusal.code >= 500 or refusal.code in _PASSING_STATUSES else SourceError
-        raise kind(f"{shown} answers {refusal.code} {refusal.reason}. Check the address and its headers.") from None
+        kind = (
+            TransientError
+            if refusal.code >= 500 or refusal.code in _PASSING_STATUSES
+            else SourceError
+        )
+        raise kind(
+            f"{shown} answers {refusal.code} {refusal.reason}. Check the address and its headers."
+        ) from None
     except (PermissionError, FileNotFoundError, ImportError, ValueError, TypeError) as fault:
-        raise SourceError(f"{shown} cannot be read ({hide(str(fault))}). Check the address and credentials.") from None
+        raise SourceError(
+            f"{shown} cannot be read ({hide(str(fault))}). Check the address and credentials."
+        ) from None
     except Exception as fault:  # each remote file system has errors of its own
         if getattr(fault, "errno", None) == errno.ENOSPC:
             raise
@@ -57,7 +75,9 @@ def _save(stream: IO[bytes], copy: Path, marks_file: Path, marks: Any, size: int
     if size is not None and partial.stat().st_size != size:
         raise ConnectionError("the download stopped short")
     partial.replace(copy)
-    write_sealed(marks_file, {"marks": marks, "copy": [copy.stat().st_size, copy.stat().st_mtime_ns]})
+    write_sealed(
+        marks_file, {"marks": marks, "copy": [copy.stat().st_size, copy.stat().st_mtime_ns]}
+    )
 
 
 def _over_http(url: str, source: Source, folder: Path) -> Path:
@@ -73,7 +93,13 @@ def _over_http(url: str, source: Source, folder: Path) -> Path:
     try:
         with request.urlopen(asked, timeout=HTTP_TIMEOUT_SECONDS) as response:
             length = response.headers.get("Content-Length")
-            _save(response, copy, marks_file, response.headers.get("ETag"), int(length) if length else None)
+            _save(
+                response,
+                copy,
+                marks_file,
+                response.headers.get("ETag"),
+                int(length) if length else None,
+            )
     except error.HTTPError as answer:
         if answer.code != 304:
             raise
@@ -85,16 +111,26 @@ def _through_fsspec(url: str, source: Source, folder: Path) -> dict[Path, str]:
 
     options = {name: expand(v) if isinstance(v, str) else v for name, v in source.options.items()}
     filesystem, pattern = fsspec.core.url_to_fs(url, use_listings_cache=False, **options)
-    matches = filesystem.glob(pattern, detail=True) if any(c in pattern for c in "*?[") else {pattern: filesystem.info(pattern)}
+    matches = (
+        filesystem.glob(pattern, detail=True)
+        if any(c in pattern for c in "*?[")
+        else {pattern: filesystem.info(pattern)}
+    )
     files = {path: info for path, info in matches.items() if info["type"] == "file"}
     for top in matches.keys() - files.keys():
         inside = filesystem.find(top, detail=True)
-        files |= {path: info for path, info in inside.items() if is_log_name(path[len(top) :]) and not path.endswith("/")}
+        files |= {
+            path: info
+            for path, info in inside.items()
+            if is_log_name(path[len(top) :]) and not path.endswith("/")
+        }
     if not files:
         raise SourceError(f"no file matches the path {hide(without_secrets(url))!r}.")
     found, scheme = {}, url.partition("://")[0]
     for path in sorted(files, key=natural_order):
-        copy, marks_file, before = _copy_for(f"{scheme} {options.get('endpoint_url')} {path}", folder)
+        copy, marks_file, before = _copy_for(
+            f"{scheme} {options.get('endpoint_url')} {path}", folder
+        )
         marks = [str(files[path][key]) for key in _CHANGE_MARKS if key in files[path]]
         if marks != before or len(marks) < 2:
             with filesystem.open(path, "rb") as stream:

@@ -39,7 +39,9 @@ class Extract:
     notes: tuple[str, ...]
     active_days: tuple[int, int] | None  # the first and last in the window that have records
     last_day: int | None  # with records, before the window ends
-    texts: Callable[[Sequence[str]], pa.Table] | None  # loads any columns, for a source with a suite
+    texts: (
+        Callable[[Sequence[str]], pa.Table] | None
+    )  # loads any columns, for a source with a suite
     parsed: tuple[str, ...]  # the files that were not in the cache
 
 
@@ -58,7 +60,12 @@ def extract(config: Config, name: str, files: Sequence[LogFile], as_of: date | N
 
 
 def _extract(
-    config: Config, name: str, recipe: Recipe, cache: PieceCache, files: Sequence[LogFile], as_of: date | None
+    config: Config,
+    name: str,
+    recipe: Recipe,
+    cache: PieceCache,
+    files: Sequence[LogFile],
+    as_of: date | None,
 ) -> Extract:
     folder = cache_folder(config, name)
     with ThreadPoolExecutor(config.workers) as pool:
@@ -87,10 +94,18 @@ def _extract(
         undated=undated,
     )
     table = replace(table, duplicate=find_duplicates(table, recipe.source.id))
-    texts = partial(_texts_in_window, folder / "suite", recipe, needed, table) if recipe.source.suite else None
+    texts = (
+        partial(_texts_in_window, folder / "suite", recipe, needed, table)
+        if recipe.source.suite
+        else None
+    )
     if events:
         table = pair_events(table, events)
-    elif any(isinstance(part, Quantity) and name in part.source for each in config.inputs for part in config.parts(each).values()):
+    elif any(
+        isinstance(part, Quantity) and name in part.source
+        for each in config.inputs
+        for part in config.parts(each).values()
+    ):
         table = replace(table, hints=find_hints(folder / "hints", recipe, needed))
     newest = _newest([p for p in needed if _begins_in_time(p, order, window)] or pieces, order)
     notes = [f"{_some(empty)} is empty."] if empty else []
@@ -114,7 +129,9 @@ def _extract(
     )
 
 
-def _texts_in_window(folder: Path, recipe: Recipe, pieces: Sequence[Piece], table: Table, columns: Sequence[str]) -> pa.Table:
+def _texts_in_window(
+    folder: Path, recipe: Recipe, pieces: Sequence[Piece], table: Table, columns: Sequence[str]
+) -> pa.Table:
     if not pieces:
         return pa.table({name: pa.array([], pa.string()) for name in columns})
     inside = ~table.duplicate

@@ -107,7 +107,9 @@ def of_events(wanted: Wanted, events: Events, id_columns: tuple[str, ...]) -> Wa
         labels=_named(events.activity, events.lifecycle, shown_case),
         keys=(*_named(events.case, events.activity, events.resource), *id_columns),
     )
-    rest = Wanted(others(wanted.clocks), others(wanted.numbers), others(wanted.labels), others(wanted.keys))
+    rest = Wanted(
+        others(wanted.clocks), others(wanted.numbers), others(wanted.labels), others(wanted.keys)
+    )
     return pairing | rest
 
 

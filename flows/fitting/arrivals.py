@@ -4,14 +4,14 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from checks import populations
+from checks import populations, replicates
 from checks.change_points import change_in_volume
 from checks.drift.words import day_text
 from flows.config.fields import seconds_in
 from flows.config.inputs import Arrivals
-from flows.fitting.modelled import Coverage, Job, Modelled
+from flows.fitting.modelled import Job, Modelled
 from flows.fitting.regimes import current_regime
-from flows.transform.calendar import THURSDAY, hours_of_week
+from flows.transform.calendar import THURSDAY, Coverage, hours_of_week
 from modeling import fit
 from modeling.arrivals.calendar import SLOT_SECONDS, SLOTS, Calendar
 from modeling.arrivals.fit import ArrivalChoices, ArrivalFit, fit_arrivals
@@ -109,6 +109,7 @@ def fit_arrival_input(job: Job, spec: Arrivals) -> Modelled:
         warnings=(*regime.warnings, *warnings),
         period=job.period(regime.since or first, first + len(due) - 1),
         regime=regime.since,
+        replicates={"model": replicates.of_arrivals(calendar, process, job.seed)},
         coverage=Coverage(first, calendar.exposure),
     )
 

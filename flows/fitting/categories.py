@@ -3,6 +3,7 @@
 from checks import populations
 from checks.contrast import Binned
 from checks.labels import Labels
+from checks.replicates import Resampling
 from flows.config.inputs import Category
 from flows.fitting.modelled import Job, Modelled
 from flows.fitting.regimes import current_regime
@@ -25,6 +26,11 @@ def fit_category(job: Job, spec: Category) -> Modelled:
         Section(populations.title(g.levels), g.share, shares=_shares(own)) for g, own in parts
     ]
     whole = Section(findings=(*regime.findings, *split.findings), shares=_shares(labels))
+    resampling = Resampling.of(len(seen), None, False, job.seed)
+    replicates = {
+        "model": resampling.of_levels(labels, sorted(whole.shares)),
+        "groups": [resampling[g.members].of_levels(own, sorted(own.tally())) for g, own in parts],
+    }
     return Modelled(
         model=_model(labels),
         reason=" ".join(
@@ -35,6 +41,7 @@ def fit_category(job: Job, spec: Category) -> Modelled:
         sections=(whole, *sections) if len(sections) > 1 else (whole,),
         period=job.period(regime.since),
         regime=regime.since,
+        replicates=replicates,
     )
 
 

@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from checks.dependence import Series
+from checks.replicates import Resampling
 from flows.config.inputs import Quantity
 from flows.fitting.modelled import TIME_KINDS, Job, Modelled
 from flows.fitting.quantity import fit_values
@@ -29,13 +30,14 @@ def fit_joint_input(job: Job) -> Modelled:
         sections.append(Section(name, fit=FitEvidence.of(result, unit, 3, brief=True)))
     matrix = fit_joint(seen.values, marginals)
     with np.errstate(all="ignore"):
-        seen_correlation = np.nan_to_num(np.corrcoef(seen.values.T))
+        seen_correlation = np.nan_to_num(np.atleast_2d(np.corrcoef(seen.values.T)))
     names = list(parts)
     pairs = list(combinations(range(len(names)), 2))[:MOST_PAIRS_SAID]
     findings = [
         f"{names[i]} and {names[j]} have a correlation of {seen_correlation[i, j]:.2f}."
         for i, j in pairs
     ]
+    resampling = Resampling.of(len(seen), None, False, job.seed)
     return Modelled(
         model={
             "family": "norta",
@@ -48,4 +50,5 @@ def fit_joint_input(job: Job) -> Modelled:
         sections=(Section(findings=(*regime.findings, *findings)), *sections),
         period=job.period(regime.since),
         regime=regime.since,
+        replicates={"model": {"marginals": [resampling.of_values(c) for c in seen.values.T]}},
     )

@@ -11,11 +11,12 @@ from flows.config.project import Config
 from flows.extract.table import Table
 from flows.extract.values.column import DAY
 from flows.extract.window import day_number
-from flows.transform.calendar import lay_out
+from flows.transform.calendar import Coverage, lay_out
 from flows.transform.observations import Observations
 from modeling.arrivals.calendar import Calendar
-from nightfit.arrays import Floats, Integers, Json
+from nightfit.arrays import Integers, Json
 from nightfit.grouped import Population
+from nightfit.streams import Seed
 from reports.evidence import Section
 from reports.parameters import Entry
 
@@ -41,6 +42,10 @@ class Job:
         return None if self.seen.wall is None else (self.seen.wall // DAY).astype(np.int32)
 
     @property
+    def seed(self) -> Seed:
+        return Seed(self.config.seed).child(self.name)
+
+    @property
     def excluded_days(self) -> list[int]:
         own = getattr(self.config.inputs[self.name], "exclude_dates", ())
         return [day_number(day) for day in (*self.config.exclude_dates, *own)]
@@ -57,14 +62,6 @@ class Job:
         return {"first_day": day_text(first), "last_day": day_text(last)}
 
 
-@dataclass(frozen=True, eq=False)
-class Coverage:
-    """The time for which an arrivals input was observed."""
-
-    first_day: int
-    exposure: Floats
-
-
 @dataclass(frozen=True)
 class Modelled:
     model: Json
@@ -76,4 +73,4 @@ class Modelled:
     period: dict[str, str] | None = None
     regime: int | None = None
     coverage: Coverage | None = None
-    replicates: tuple[Json, ...] = ()
+    replicates: Json = field(default_factory=dict)

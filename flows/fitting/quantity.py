@@ -10,6 +10,7 @@ from checks.contrast import Binned
 from checks.dependence import Series, with_dependence
 from checks.heterogeneity import find_modes
 from checks.iid import check_iid
+from checks.replicates import Resampling
 from flows.config.fields import in_unit
 from flows.config.inputs import Duration, Gap, Quantity
 from flows.config.project import Config
@@ -69,6 +70,13 @@ def fit_quantity(job: Job, spec: Quantity) -> Modelled:
                 replace(section, title=populations.title(group.levels), share=group.share)
             )
         groups.append(Population(group.levels, group.share, fitter.forecast(own, factor).to_json()))
+    dependent = bool(variable.serial or (whole.iid and whole.iid.matters))
+    resampling = Resampling.of(len(series.values), days, dependent, job.seed)
+    parts = ((resampling[group.members], series[group.members]) for group in split.groups)
+    replicates = {
+        "model": resampling.of_values(series.values, series.censored),
+        "groups": [own.of_values(part.values, part.censored) for own, part in parts],
+    }
     findings, warnings = review(job, spec, seen, binned, whole)
     if spec.mean is not None:
         findings.append(
@@ -87,6 +95,7 @@ def fit_quantity(job: Job, spec: Quantity) -> Modelled:
         warnings=(*regime.warnings, *warnings),
         period=job.period(regime.since),
         regime=regime.since,
+        replicates=replicates,
     )
 
 
@@ -208,5 +217,3 @@ def _family(model: Json | None) -> str | None:
     while model and model["family"] == "mixture" and model["components"][0]["family"] == "constant":
         model = model["components"][-1]
     return str(model["family"]) if model else None
-
-

@@ -11,7 +11,9 @@ from flows.transform.observe import POOLED_COLUMN, hints_for
 from reports.evidence import Section
 
 
-def review(job: Job, spec: Quantity, seen: Observations, binned: Binned, whole: Section) -> tuple[list[str], list[str]]:
+def review(
+    job: Job, spec: Quantity, seen: Observations, binned: Binned, whole: Section
+) -> tuple[list[str], list[str]]:
     """The findings, and those that are warnings."""
     assert seen.values is not None and whole.fit is not None
     findings: list[str] = []
@@ -22,7 +24,9 @@ def review(job: Job, spec: Quantity, seen: Observations, binned: Binned, whole: 
         (warnings if unbounded else findings).append(_about_outliers(outliers, unit))
     if len(whole.modes) > 1:
         places = " and ".join(f"{mode:.3g}" for mode in whole.modes)
-        findings.append(f"There are {len(whole.modes)} modes, near {places}{unit}: a sign of unlike populations.")
+        findings.append(
+            f"There are {len(whole.modes)} modes, near {places}{unit}: a sign of unlike populations."
+        )
     if spec.pool_with:
         pooled = {POOLED_COLUMN: seen.labels[POOLED_COLUMN]}
         names = " and ".join(pooled[POOLED_COLUMN].names)

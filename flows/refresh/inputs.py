@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from checks import replicates
 from checks.drift.monitor import Drift, Monitor
 from checks.gate import Limits, Verdict, judge_columns, judge_new_records, judge_records
 from checks.records import Reason, Records
@@ -196,8 +197,8 @@ def _refit(
     fresh = InputResult(
         entry,
         evidence,
-        monitor and monitor.to_json(),
-        list(modelled.replicates),
+        monitor.to_json() if monitor else None,
+        {"count": replicates.COUNT, **modelled.replicates},
         None,
         modelled.coverage,
     )

@@ -24,7 +24,7 @@ class Prior:
     entry: Entry
     state: InputState
     monitor: Json | None
-    replicates: list[Json]
+    replicates: Json | None
 
     @property
     def fitted(self) -> bool:
@@ -45,7 +45,7 @@ class Previous:
         replicates = store.document(version, REPLICATES)["inputs"]
         inputs = {
             name: Prior(
-                version, entry, manifest.inputs[name], monitors.get(name), replicates.get(name, [])
+                version, entry, manifest.inputs[name], monitors.get(name), replicates.get(name)
             )
             for name, entry in parameters.inputs.items()
         }

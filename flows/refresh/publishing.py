@@ -1,7 +1,7 @@
 """The last step: gather the results into a release, write it, and make it the latest."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 
 from flows.refresh.results import InputResult
@@ -10,6 +10,8 @@ from nightfit.store import FORMAT, PARAMETERS, REPLICATES
 from reports import pages, words
 from reports.dashboard import dashboard
 from reports.evidence import ReplayEvidence
+from reports.exports.catalogue import export
+from reports.exports.items import Contents
 from reports.flagged import flagged_file
 from reports.metrics import metrics
 from reports.parameters import Parameters, json_file
@@ -26,6 +28,7 @@ class Draft:
     timezone: str
     results: Mapping[str, InputResult]
     replays: Mapping[str, ReplayEvidence]
+    earlier_replays: Mapping[str, Json] = field(default_factory=dict)
 
 
 def state_of(result: InputResult, settings: str) -> InputState:
@@ -68,19 +71,24 @@ def write_release(store: Store, draft: Draft) -> Manifest:
             published_at=datetime.now(UTC).isoformat(timespec="seconds"),
         )
         entries = {name: result.entry for name, result in results.items()}
-        replays = {name: _replay_json(each) for name, each in draft.replays.items()}
+        replays = {
+            **draft.earlier_replays,
+            **{name: _replay_json(each) for name, each in draft.replays.items()},
+        }
         parameters = Parameters(
             version, manifest.as_of, draft.unit, draft.timezone, entries, replays
         )
         evidence = {name: result.evidence for name, result in results.items()}
+        exported = export(Contents.of(document := parameters.to_json()))
         files = {
-            PARAMETERS: json_file(parameters.to_json()),
+            **{f"exports/{path}": content for path, content in exported.files.items()},
+            PARAMETERS: json_file(document),
             REPLICATES: by_input({name: result.replicates for name, result in results.items()}),
             MONITORS: by_input({name: result.monitor for name, result in results.items()}),
             FLAGGED: flagged_file(
                 [each.flagged for each in evidence.values() if each.flagged is not None]
             ),
-            REPORT: pages.report(manifest, parameters, evidence, draft.replays, {}),
+            REPORT: pages.report(manifest, parameters, evidence, draft.replays, exported.shown),
         }
         waiting = {name: result.pending for name, result in results.items() if result.pending}
         if waiting:

@@ -52,7 +52,7 @@ def refresh(runner: Runner, as_of: date | None = None, *, in_sequence: bool = Fa
 
         priors = Previous.load(store, base).inputs if base else {}
         results, repeatable = refresh_inputs(runner, sources, priors)
-        results, replays = replay_inputs(runner, sources, results, priors)
+        results, replays = replay_inputs(runner, sources, results)
         states = {
             name: state_of(result, config.digest_of(name)) for name, result in results.items()
         }

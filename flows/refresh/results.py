@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from checks.drift.monitor import Drift
 from checks.records import Records
 from flows.config.project import Config
-from flows.fitting.modelled import TIME_KINDS, Coverage
+from flows.fitting.modelled import TIME_KINDS
 from flows.refresh.previous import Prior, in_unit
+from flows.transform.calendar import Coverage
 from nightfit.arrays import Json
 from reports.evidence import InputEvidence
 from reports.parameters import Entry
@@ -17,11 +18,24 @@ class InputResult:
     entry: Entry
     evidence: InputEvidence = field(default_factory=InputEvidence)
     monitor: Json | None = None
-    replicates: list[Json] = field(default_factory=list)
+    replicates: Json | None = None
     pending: "InputResult | None" = None  # tonight's model, where drift holds the old one
     coverage: Coverage | None = None
     through: int | None = None
     new_since: int | None = None
+
+    @property
+    def tonight(self) -> "InputResult":
+        return self.pending or self
+
+    def with_tonight(self, entry: Entry) -> "InputResult":
+        if self.pending is None:
+            return replace(self, entry=entry)
+        waiting = replace(self.pending, entry=entry)
+        added = (each for each in entry.drift.evidence if each not in self.entry.drift.evidence)
+        return replace(
+            self, entry=replace(self.entry, drift=self.entry.drift.noting(*added)), pending=waiting
+        )
 
 
 def unit_of(config: Config, name: str) -> str | None:
@@ -56,12 +70,11 @@ def held(
         warnings=(),
         drift=Drift("drift", standing) if standing else Drift("stable"),
     )
-    replicates = prior.replicates if prior.entry.unit == entry.unit else []
     return InputResult(
         entry,
         InputEvidence(),
         prior.monitor if same else None,
-        replicates,
+        prior.replicates,
         None,
         None,
         through,

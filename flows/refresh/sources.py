@@ -48,7 +48,9 @@ def read_source(
         from flows.refresh.suites import judge_own_suite
 
         verdict = judge_own_suite(config, name, extracted.header, extracted.texts)
-    return SourceResult(replace(extracted, texts=None), verdict, _staleness(config, name, extracted, as_of), changes)
+    return SourceResult(
+        replace(extracted, texts=None), verdict, _staleness(config, name, extracted, as_of), changes
+    )
 
 
 def _staleness(

@@ -3,11 +3,9 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import date
 
 from checks.records import Records
 from flows.config.project import Config
-from flows.extract.window import day_number
 from flows.refresh import replays
 from flows.refresh.inputs import from_fallback, refresh_input
 from flows.refresh.previous import Prior
@@ -77,7 +75,7 @@ def _after_failure(
 
 
 def replay_inputs(
-    runner: Runner, sources: Sources, results: dict[str, InputResult], priors: Mapping[str, Prior]
+    runner: Runner, sources: Sources, results: dict[str, InputResult]
 ) -> tuple[dict[str, InputResult], dict[str, ReplayEvidence]]:
     """The first pair that an input is in settles its ingredients; later pairs replay the outcome."""
     config, done = runner.config, {}
@@ -86,18 +84,8 @@ def replay_inputs(
     settled: set[str] = set()
 
     def side(name: str) -> replays.Side:
-        result, prior = results[name].pending or results[name], priors.get(name)
-        assert result.entry.model is not None
-        drifted = prior and prior.fitted and prior.entry.unit == result.entry.unit
-        first = result.entry.period and day_number(
-            date.fromisoformat(result.entry.period["first_day"])
-        )
-        return replays.Side(
-            result.entry.model,
-            prior.entry.model if prior and drifted else None,
-            first or None,
-            result.coverage,
-        )
+        result = results[name].tonight
+        return replays.Side(result.entry, result.replicates, result.coverage)
 
     for stage in ("replay", "further replay"):
         jobs = {}
@@ -115,8 +103,7 @@ def replay_inputs(
                     config,
                     pair,
                     tables,
-                    side(pair.arrivals),
-                    side(pair.service),
+                    (side(pair.arrivals), side(pair.service)),
                     settles,
                     effort,
                 )
@@ -128,9 +115,7 @@ def replay_inputs(
         results = replays.settle(
             config, results, [e for e in outcomes.values() if isinstance(e, ReplayEvidence)]
         )
-    return results, {
-        name: each for name in waiting if isinstance(each := done[name], ReplayEvidence)
-    }
+    return results, {name: e for name in waiting if isinstance(e := done[name], ReplayEvidence)}
 
 
 def _warn_unreplayed(

@@ -14,15 +14,26 @@ from flows.config.project import Config
 from nightfit.errors import ConfigError
 
 
-def judge_own_suite(config: Config, name: str, header: Sequence[str], load: Callable[[Sequence[str]], pa.Table]) -> Verdict:
+def judge_own_suite(
+    config: Config, name: str, header: Sequence[str], load: Callable[[Sequence[str]], pa.Table]
+) -> Verdict:
     """`load` gives the window's records in the named columns, as text."""
     file = str(config.sources[name].suite)
     try:
         expectations = suite.expectations_in(json.loads(Path(config.locate(file)).read_bytes()))
-        named = list(dict.fromkeys(column for each in expectations for column in suite.columns_of(each)))
-        whole_table = any("row_condition" in e["kwargs"] or "table_column" in str(e["type"]) for e in expectations)
+        named = list(
+            dict.fromkeys(column for each in expectations for column in suite.columns_of(each))
+        )
+        whole_table = any(
+            "row_condition" in e["kwargs"] or "table_column" in str(e["type"]) for e in expectations
+        )
         frame = load(list(header) if whole_table or not named else named).to_pandas()
-        as_text = {column for each in expectations if suite.wants_text(each) for column in suite.columns_of(each)}
+        as_text = {
+            column
+            for each in expectations
+            if suite.wants_text(each)
+            for column in suite.columns_of(each)
+        }
         for column in frame.columns:
             frame[column] = frame[column].astype(object).where(frame[column] != "", None)
             with suppress(ValueError, TypeError):

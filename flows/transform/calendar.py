@@ -1,6 +1,7 @@
 """Lays an input's arrivals on a calendar that knows clock changes and excluded dates."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +13,14 @@ from modeling.arrivals.calendar import SLOT_SECONDS, SLOTS, Calendar, build_cale
 from nightfit.arrays import Floats, Integers
 
 THURSDAY = 3  # 1 January 1970
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """The time for which an arrivals input was observed."""
+
+    first_day: int
+    exposure: Floats
 
 
 def weekday_of(day: int) -> int:

@@ -41,12 +41,16 @@ def observe(config: Config, name: str, tables: Mapping[str, Table]) -> tuple[Obs
     return Observations.join(observations), Audit.join(audits)
 
 
-def hints_for(config: Config, source: str, table: Table, seen: Observations) -> tuple[Integers, dict[str, Labels]]:
+def hints_for(
+    config: Config, source: str, table: Table, seen: Observations
+) -> tuple[Integers, dict[str, Labels]]:
     """Which observations the table's unused columns cover, and those columns for them."""
     covered = len(next(iter(table.hints.values())).codes) if table.hints else 0
     first = (list(config.sources).index(source) << POSITION_BITS) + len(table) - covered
     which = np.flatnonzero((seen.positions >= first) & (seen.positions < first + covered))
-    return which, {name: labels[seen.positions[which] - first] for name, labels in table.hints.items()}
+    return which, {
+        name: labels[seen.positions[which] - first] for name, labels in table.hints.items()
+    }
 
 
 def dating_clock(spec: FromLog, table: Table) -> str | None:

@@ -23,6 +23,8 @@ QUANTILE_TOLERANCE = 0.03
 DISTANCE_TOLERANCE = 0.01
 
 MOMENT_ERRORS = 2.0
+# A model this flexible has no structure to improve on the sample with, so it must follow it.
+FLEXIBLE_PARAMETERS, FLEXIBLE_MOMENT_ERRORS = 5, 0.7
 QUANTILE_ERRORS = 2.5
 DISTANCE_ERRORS = 2.5  # under censoring, where the error differs along the curve
 # About the 1% points of sqrt(n) times the K-S distance, by the number of fitted parameters.
@@ -75,10 +77,11 @@ class Yardstick:
         allowed = max(DISTANCE_TOLERANCE, points / math.sqrt(len(self._sample.values)))
         if len(self._sample.censored):
             return Adequacy(tuple(self._censored(model, allowed)))
+        errors = FLEXIBLE_MOMENT_ERRORS if parameters >= FLEXIBLE_PARAMETERS else MOMENT_ERRORS
         x, below, through = self._steps
         distance = float(self._distances(model, x, below, through).max())
         gap = Comparison("distribution function", 0.0, distance, allowed)
-        return Adequacy((*self._moments(model), *self._quantiles(model), gap))
+        return Adequacy((*self._moments(model, errors), *self._quantiles(model), gap))
 
     @cached_property
     def _steps(self) -> tuple[Floats, Floats, Floats]:
@@ -97,14 +100,14 @@ class Yardstick:
         )
         return np.asarray(np.nan_to_num(np.max(np.abs(gaps), axis=0), nan=1.0))
 
-    def _moments(self, model: Distribution) -> list[Comparison]:
+    def _moments(self, model: Distribution, errors: float) -> list[Comparison]:
         sample, mean = self._sample, self._sample.mean
         second, third, fourth = sample.central_moments
         of_squares = fourth - second**2 + 4 * mean * third + 4 * mean**2 * second
         seen = (mean, second), (second + mean**2, max(of_squares, 0))
         modelled = np.array([model.mean(), model.second_moment()]) + self._rounding_effect(model)
         return [
-            _moment(name, data, float(ours), math.sqrt(variance / sample.size))
+            _moment(name, data, float(ours), errors * math.sqrt(variance / sample.size))
             for name, (data, variance), ours in zip(MOMENT_TOLERANCES, seen, modelled, strict=True)
         ]
 
@@ -158,6 +161,6 @@ class Yardstick:
         return [*comparisons, gap]
 
 
-def _moment(name: str, data: float, model: float, error: float) -> Comparison:
-    allowed = max(MOMENT_ERRORS * error, MOMENT_TOLERANCES[name] * abs(data))
+def _moment(name: str, data: float, model: float, noise: float) -> Comparison:
+    allowed = max(noise, MOMENT_TOLERANCES[name] * abs(data))
     return Comparison(name, data, model, allowed)

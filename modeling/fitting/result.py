@@ -13,6 +13,7 @@ from modeling.fitting.sample import Sample
 from modeling.fitting.selection import Choice
 from modeling.fitting.summary import Summary, summarize
 from modeling.fitting.thinning import Thinning
+from nightfit import display
 from nightfit.distributions import Distribution, truncate
 from nightfit.errors import ModelError
 from nightfit.sampler import Sampler
@@ -92,6 +93,14 @@ class FitResult:
         reach = float(special.ndtri((1 + confidence) / 2)) * self._mean_error
         needed = self.sample.size * (reach / (precision * (low + high) / 2)) ** 2
         return max(0, math.ceil(needed) - self.sample.size)
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (each.distribution, f"{each.bic:.1f}", each.shortfall or "good enough")
+            for each in self.candidates[:8]
+        ]
+        ranking = display.html_table([("candidate", "BIC", "verdict"), *rows])
+        return display.card(self.reason, self.model._repr_html_(), ranking if rows else "")
 
     def __repr__(self) -> str:
         return f"<FitResult {self.distribution}: {self.reason}>"

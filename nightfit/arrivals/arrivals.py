@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from nightfit import display
 from nightfit.arrays import Floats, Integers, Json, Numeric
 from nightfit.arrivals.driven import RateProcess
 from nightfit.arrivals.process import Process
@@ -129,6 +130,10 @@ class Arrivals(Input):
             return np.empty(0), seed
         times = process.times(since + offset, until + offset, seed) - offset
         return np.clip(times, since, np.nextafter(until, -np.inf)), seed
+
+    def _repr_html_(self) -> str:
+        hourly = np.diff(self.rates.cumulative(np.linspace(0, self._clock.week, 169)))
+        return display.card(repr(self)[1:-1], display.profile(hourly, "Monday", "Sunday"))
 
     def __repr__(self) -> str:
         return f"<{self.name}: {self.rates.mean_rate * self._clock.day:,.1f} arrivals a day>"

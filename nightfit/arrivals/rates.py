@@ -28,6 +28,11 @@ class RateTable:
     def period(self) -> float:
         return self.edges[-1]
 
+    @property
+    def steps(self) -> list[tuple[float, float, float]]:
+        """The start, end and rate of each."""
+        return list(zip(self.edges[:-1], self.edges[1:], self.rates, strict=True))
+
     @cached_property
     def _totals(self) -> Floats:
         return np.concatenate([[0.0], np.cumsum(np.diff(self.edges) * np.array(self.rates))])
@@ -53,8 +58,7 @@ class RateTable:
         return RateTable(self.edges, tuple(rate * factor for rate in self.rates))
 
     def to_json(self) -> list[Json]:
-        rows = zip(self.edges[:-1], self.edges[1:], self.rates, strict=True)
-        return [{"start": start, "end": end, "rate": rate} for start, end, rate in rows]
+        return [{"start": start, "end": end, "rate": rate} for start, end, rate in self.steps]
 
     @classmethod
     def from_json(cls, rows: list[Json]) -> "RateTable":

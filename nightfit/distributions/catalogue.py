@@ -8,6 +8,7 @@ from nightfit.distributions import bounded, counts, heavy_tailed, positive, tabu
 from nightfit.distributions.base import Distribution
 from nightfit.distributions.bezier import Bezier
 from nightfit.distributions.mixture import Mixture
+from nightfit.distributions.reweighted import Reweighted
 from nightfit.distributions.wrappers import Scaled, Shifted, Truncated
 from nightfit.errors import ModelError, suggest
 
@@ -52,6 +53,8 @@ def from_json(model: Json) -> Distribution:
         distribution = Truncated(distribution, low, high)
     if "multiplier" in model:
         distribution = Scaled(distribution, model["multiplier"])
+    if change := model.get("reweighted"):
+        distribution = Reweighted(distribution, tuple(change["levels"]), tuple(change["weights"]))
     distribution.validate()
     return distribution
 

@@ -23,7 +23,7 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Mark:
-    shape: str  # line, steps, bars, band, points, crosses, or rows for horizontal bars
+    shape: str  # line, steps, bars, band, points or crosses
     role: str  # data, model, previous, guide or alarm: each has its own colour and dashes
     x: Floats  # steps, bars and bands take the edges, so one more than y
     y: Floats

@@ -15,7 +15,6 @@ _FRAMES = {
     "wide": (900, 250, 54, 8, 14, 38),
     "spark": (110, 28, 2, 4, 4, 4),
 }
-ROW_LABEL_MARGIN = 120
 MOST_TICKS = 6
 
 
@@ -75,8 +74,6 @@ def _tick_text(value: float, step: float, percent: bool) -> str:
 
 def lay_out(chart: Chart) -> Drawing:
     width, height, left, top, right, bottom = _FRAMES[chart.size]
-    rows = [each for each in chart.marks if each.shape == "rows"]
-    left = ROW_LABEL_MARGIN if rows else left
     box = left, top, width - right, height - bottom
     across = [each.x for each in chart.marks]
     up = [each.y for each in chart.marks] + [
@@ -89,12 +86,6 @@ def lay_out(chart: Chart) -> Drawing:
 
 def _path(mark: Mark, x_scale: _Scale, y_scale: _Scale) -> str:
     x, y, base = x_scale(mark.x), y_scale(mark.y), y_scale(mark.base)
-    if mark.shape == "rows":
-        zero, half = float(x_scale(np.zeros(()))), min(9.0, 50 / len(y))
-        return "".join(
-            f"M{zero:g} {b - half:g}H{a:g}v{2 * half:g}H{zero:g}z"
-            for a, b in zip(x, y, strict=True)
-        )
     if mark.shape == "bars":
         bars = zip(x[:-1], x[1:], y, base, strict=True)
         return "".join(

@@ -27,7 +27,11 @@ def format_of(request: Request) -> str:
     zipped_sheets = start.startswith(b"PK") and not file.member and streams.is_workbook(file)
     if zipped_sheets or start.startswith(_OLD_EXCEL) or file.member.lower().endswith(".xlsx"):
         return "xlsx"
-    text = next(streams.blocks(file, 4096), b"").replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
+    text = (
+        next(streams.blocks(file, 4096), b"")
+        .replace(b"\0", b"")
+        .lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
+    )
     if text.startswith((b"<?xml", b"<log", b"<!")):
         return "xes"
     return "jsonl" if text[:1] in b"{[" and text[1:].lstrip()[:1] in (b'"', b"{") else "csv"

@@ -28,7 +28,9 @@ csv.field_size_limit(limits.LONGEST_LINE)
 
 
 def read(request: Request) -> Iterator[Batch]:
-    blocks = _whole_records(streams.lines_in_blocks(request.file, request.source.encoding, request.block))
+    blocks = _whole_records(
+        streams.lines_in_blocks(request.file, request.source.encoding, request.block)
+    )
     first = next(blocks, b"")
     if b"\0" in first[:4096].rstrip(b"\0"):
         raise SourceError(

@@ -21,7 +21,9 @@ def _records(request: Request) -> Iterator[tuple[int, Record | str]]:
     lines = (streams.decode(line)[0].strip() for block in blocks for line in block.splitlines())
     for number, line in enumerate(lines, start=1):
         if number == 1 and (line.startswith("[") or line == "{"):
-            raise SourceError(f"{request.file.name} is one JSON document. Export one object to a line.")
+            raise SourceError(
+                f"{request.file.name} is one JSON document. Export one object to a line."
+            )
         if line:
             try:
                 record = dict(_flattened(_DECODER.decode(line)))

@@ -33,7 +33,11 @@ def in_batches(request: Request, numbered: Iterable[tuple[int, Record | str]]) -
         columns = {}
         for column, place in match_columns(request, header).items():
             names = spellings[column_key(header[place])]
-            options = [pa.array([record.get(name) for record in records], pa.string()) for name in names]
+            options = [
+                pa.array([record.get(name) for record in records], pa.string()) for name in names
+            ]
             columns[column] = pc.coalesce(*options)
-        broken = {number: text[:SHOWN_OF_BROKEN_LINE] for number, text in chunk if isinstance(text, str)}
+        broken = {
+            number: text[:SHOWN_OF_BROKEN_LINE] for number, text in chunk if isinstance(text, str)
+        }
         yield Batch(header, pa.table(columns), np.array([number for number, _ in chunk]), broken)

@@ -53,8 +53,10 @@ def find_header(rows: Sequence[Row], columns: Sequence[str] | None) -> int | Non
         elif (
             header is None
             or _filled(row) > _filled(rows[header])
-            or (usual == 1
-            and any(looks_like_data(cell) for later in rows[index:] for cell in later))
+            or (
+                usual == 1
+                and any(looks_like_data(cell) for later in rows[index:] for cell in later)
+            )
         ):
             header = index
     return header

@@ -27,7 +27,9 @@ def read(request: Request) -> Iterator[Batch]:
         workbook = CalamineWorkbook.from_filelike(BytesIO(content))
         rows = _rows(workbook, _sheet_name(request, workbook))
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError) as error:
-        raise SourceError(f"{name} cannot be read as a workbook ({error}). Save it again.") from None
+        raise SourceError(
+            f"{name} cannot be read as a workbook ({error}). Save it again."
+        ) from None
     if not any(any(row) for row in rows):
         return
     layout, skipped = Layout.of(request, rows[: sheet.ROWS_SEARCHED])
@@ -51,10 +53,15 @@ def _check_size(request: Request, content: bytes) -> None:
         for member in (name for name in archive.namelist() if name.endswith(".xml")):
             text = archive.read(member)
             if b"<!ENTITY" in text:
-                raise SourceError(f"{request.file.name} declares XML entities, which are never expanded.")
+                raise SourceError(
+                    f"{request.file.name} declares XML entities, which are never expanded."
+                )
             cells = _CELL.findall(text)
             width = max(map(_column_number, {letters for letters, _ in cells}), default=0)
-            if cells and width * max(int(row) for _, row in cells[-1000:]) > limits.MOST_WORKBOOK_CELLS:
+            if (
+                cells
+                and width * max(int(row) for _, row in cells[-1000:]) > limits.MOST_WORKBOOK_CELLS
+            ):
                 raise SourceError(
                     f"{request.file.name} has a sheet that spans more than {limits.MOST_WORKBOOK_CELLS:,} "
                     "cells, which is the limit. Delete stray cells, or save it as CSV."
@@ -80,7 +87,16 @@ def _sheet_name(request: Request, workbook: CalamineWorkbook) -> str:
 
     merits = {name: merit(name) for name in names}
     best = max(names, key=merits.__getitem__)
-    if len(rivals := [name for name in names if merits[name][0] == merits[best][0] > 0 and merits[name][1] > 1]) > 1:
+    if (
+        len(
+            rivals := [
+                name
+                for name in names
+                if merits[name][0] == merits[best][0] > 0 and merits[name][1] > 1
+            ]
+        )
+        > 1
+    ):
         raise SourceError(
             f"{request.file.name} has the columns on several sheets ({', '.join(rivals)}). Set the "
             "source's sheet; to use them all, give each sheet a source."
@@ -91,5 +107,3 @@ def _sheet_name(request: Request, workbook: CalamineWorkbook) -> str:
 def _rows(workbook: CalamineWorkbook, name: str, most: int | None = None) -> list[list[str]]:
     cells = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=most)
     return [list(map(cell_text, row)) for row in cells]
-
-

@@ -37,25 +37,35 @@ class _Parser:
                 self._since_tag += len(block)
                 parser.Parse(block)
                 if self._since_tag > limits.LONGEST_LINE:
-                    raise SourceError(f"{self._file.name} has a tag of more than {limits.LONGEST_LINE >> 20} MiB, which is the limit.")
+                    raise SourceError(
+                        f"{self._file.name} has a tag of more than {limits.LONGEST_LINE >> 20} MiB, which is the limit."
+                    )
                 yield from self._finished
                 self._finished = []
             if self._file.size:
                 parser.Parse(b"", True)
         except (expat.ExpatError, LookupError, ValueError) as error:
-            raise SourceError(f"{self._file.name} is not well-formed XML: {error}. Export it again.") from None
+            raise SourceError(
+                f"{self._file.name} is not well-formed XML: {error}. Export it again."
+            ) from None
         yield from self._finished
 
     def _refuse_entity(self, name: str, *_: object) -> None:
-        raise SourceError(f"{self._file.name} declares the XML entity {name!r}; entities are never expanded. Remove it.")
+        raise SourceError(
+            f"{self._file.name} declares the XML entity {name!r}; entities are never expanded. Remove it."
+        )
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         tag, parent, self._since_tag = tag.rpartition(":")[2], self._open[-1:], 0
         self._open.append(tag)
         if len(self._open) > limits.DEEPEST_XML:
-            raise SourceError(f"{self._file.name} nests XML more than {limits.DEEPEST_XML} deep, which is the limit.")
+            raise SourceError(
+                f"{self._file.name} nests XML more than {limits.DEEPEST_XML} deep, which is the limit."
+            )
         if not parent and tag != "log":
-            raise SourceError(f"{self._file.name} is XML, but not XES: it starts with <{tag}>, not <log>.")
+            raise SourceError(
+                f"{self._file.name} is XML, but not XES: it starts with <{tag}>, not <log>."
+            )
         if tag == "trace" and parent == ["log"]:
             self._traces += 1
             self._trace, self._events = {"case:concept:name": f"trace {self._traces}"}, []

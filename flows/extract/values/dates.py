@@ -6,7 +6,20 @@ from datetime import date
 ORDERS = ("dmy", "mdy", "ymd")
 EPOCH = date(1970, 1, 1)
 CENTURY_PIVOT = 69  # as POSIX has it: 69 is 1969, and 68 is 2068
-_MONTH_NAMES = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
+_MONTH_NAMES = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _MONTHS = {
     spelling: number
     for number, name in enumerate(_MONTH_NAMES, start=1)

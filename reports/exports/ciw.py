@@ -1,0 +1,74 @@
+"""Ciw. The exponential takes a rate, the Weibull its scale first, and a shift is a distribution."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from nightfit import distributions as d
+from nightfit.arrays import Floats
+from reports.exports.items import Contents, Quantity
+from reports.exports.python_module import module
+from reports.exports.target import Expression, Target, call, listed
+
+_ARRIVALS = '''def arrivals(name, until):
+    """Every arrival is drawn here, so seed Ciw first and call this for each replication."""
+    ends, rates = RATES[name]
+    return ciw.dists.PoissonIntervals(list(map(float, rates)), ends, until)
+'''
+
+
+class Ciw(Target):
+    name, title = "ciw", "Ciw"
+    guide = "Import inputs.py. distributions()[name] is a service distribution, and\narrivals(name, until) an arrival distribution."
+
+    def express(self, item: Quantity) -> Expression:
+        if item.distribution.quantile(1e-9) < 0:
+            return Expression(
+                "None", "It can be negative, which Ciw refuses; draw it with nightfit.load."
+            )
+        return super().express(item)
+
+    def family(self, model: d.Distribution, shift: float, item: Quantity) -> str | None:
+        match model:
+            case _ if shift < 0:
+                return None
+            case d.Exponential(scale):
+                text = call("Exponential", 1 / scale)
+            case d.Gamma(shape, scale):
+                text = call("Gamma", shape, scale)
+            case d.Weibull(shape, scale):
+                text = call("Weibull", scale, shape)
+            case d.Lognormal(log_mean, log_sd):
+                text = call("Lognormal", log_mean, log_sd)
+            case d.Normal(mean, sd):
+                text = call("Normal", mean, sd)
+            case d.Uniform(low, high):
+                text = call("Uniform", low, high)
+            case d.Triangular(low, high, mode):
+                text = call("Triangular", low, mode, high)
+            case d.Poisson(mean):
+                text = call("Poisson", mean)
+            case _:
+                return None
+        return (
+            f"{self.constant(shift, item).text} + ciw.dists.{text}"
+            if shift
+            else f"ciw.dists.{text}"
+        )
+
+    def constant(self, value: float, item: Quantity) -> Expression:
+        return Expression(call("ciw.dists.Deterministic", value))
+
+    def discrete(self, values: Floats, probabilities: Floats, item: Quantity) -> Expression:
+        return Expression(f"ciw.dists.Pmf([{listed(values)}], [{listed(probabilities)}])")
+
+    def continuous(self, values: Floats, cumulative: Floats, item: Quantity) -> Expression:
+        ends = ", ".join(call("", low, high) for low, high in pairwise(np.maximum(values, 0)))
+        pieces = f"[ciw.dists.Uniform(*ends) for ends in [{ends}]]"
+        return Expression(
+            f"ciw.dists.MixtureDistribution({pieces}, [{listed(np.diff(cumulative))}])"
+        )
+
+    def code(self, contents: Contents, expressions: Sequence[Expression]) -> dict[str, str]:
+        return {"inputs.py": module(contents, expressions, "import ciw", _ARRIVALS)}

@@ -1,0 +1,165 @@
+"""What a simulator's export has to say, and what all of them share."""
+
+import csv
+import io
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from nightfit.arrays import Floats
+from nightfit.distributions import Constant, Distribution, Erlang, Gamma, Shifted, Truncated
+from nightfit.units import SECONDS_IN, WEEKDAYS
+from reports.exports import tables
+from reports.exports.items import Contents, Quantity, Rates
+
+NEGLIGIBLE_CUT = 1e-9  # a bound that cuts less than this is left out
+
+Rows = list[Sequence[object]]
+
+
+@dataclass(frozen=True)
+class Expression:
+    text: str
+    note: str = ""
+    table: Rows | None = None  # goes in a file of its own, under the item's name
+
+
+def n(value: float) -> str:
+    """A number as every target reads it."""
+    return np.format_float_positional(float(f"{value:.11g}"), trim="-")
+
+
+def call(function: str, *arguments: float) -> str:
+    return f"{function}({', '.join(map(n, arguments))})"
+
+
+def listed(values: Iterable[float], separator: str = ", ") -> str:
+    return separator.join(map(n, values))
+
+
+def pairs(first: Floats, second: Floats) -> list[float]:
+    return list(np.column_stack([first, second]).ravel().tolist())
+
+
+def cumulated(probabilities: Floats) -> Floats:
+    return np.append(np.cumsum(probabilities)[:-1], 1)
+
+
+def plus(shift: float, text: str) -> str:
+    """In brackets if negative, since a spreadsheet would take a leading minus for a formula."""
+    return f"{n(shift) if shift > 0 else f'({n(shift)})'} + {text}" if shift else text
+
+
+def quoted(text: str) -> str:
+    """A string literal, in ASCII, that Python and JSON read alike."""
+    return json.dumps(text)
+
+
+def csv_file(rows: Iterable[Sequence[object]]) -> bytes:
+    def cell(value: object) -> object:
+        if isinstance(value, str):
+            return (
+                f"'{value}"
+                if value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+                else value
+            )
+        return n(value) if isinstance(value, float) else value
+
+    text = io.StringIO()
+    csv.writer(text).writerows([map(cell, row) for row in rows])
+    return text.getvalue().encode(errors="replace")
+
+
+def clock_text(time: float, unit: str) -> str:
+    minutes = round(time * SECONDS_IN[unit] / 60)
+    return f"{WEEKDAYS[minutes // 1440 % 7]} {minutes // 60 % 24:02}:{minutes % 60:02}"
+
+
+class Target(ABC):
+    name: ClassVar[str]
+    title: ClassVar[str]
+    guide: ClassVar[str]  # how to use the files
+
+    @abstractmethod
+    def family(self, model: Distribution, shift: float, item: Quantity) -> str | None:
+        """The target's own function, where it has one whose syntax is confirmed."""
+
+    @abstractmethod
+    def discrete(self, values: Floats, probabilities: Floats, item: Quantity) -> Expression: ...
+
+    @abstractmethod
+    def continuous(self, values: Floats, cumulative: Floats, item: Quantity) -> Expression: ...
+
+    def rate_table(self, item: Rates) -> Rows | None:
+        return None
+
+    def code(self, contents: Contents, expressions: Sequence[Expression]) -> dict[str, str]:
+        """Any source files, by name."""
+        return {}
+
+    def constant(self, value: float, item: Quantity) -> Expression:
+        return Expression(n(value) if value >= 0 else f"({n(value)})")
+
+    def express(self, item: Quantity) -> Expression:
+        model, shift = item.distribution, 0.0
+        if isinstance(model, Truncated) and model.kept > 1 - NEGLIGIBLE_CUT:
+            model = model.base
+        if isinstance(model, Shifted):
+            model, shift = model.base, model.shift
+        if isinstance(model, Constant):
+            return self.constant(model.value + shift, item)
+        # Targets disagree on what an Erlang's mean is, but not on a gamma.
+        model = Gamma(model.shape, model.scale) if isinstance(model, Erlang) else model
+        if (text := self.family(model, shift, item)) is not None:
+            return Expression(text)
+        if (listing := tables.masses(item.distribution)) is not None:
+            return self.discrete(*listing, item)
+        table = self.continuous(*tables.quantile_table(item.distribution), item)
+        note = (
+            "A quantile table that keeps the mean and the tail."
+            + " Round its draws." * item.distribution.whole
+        )
+        return Expression(table.text, f"{note} {table.note}".strip(), table.table)
+
+    def files(self, contents: Contents, expressions: Sequence[Expression]) -> dict[str, bytes]:
+        files = {name: text.encode() for name, text in self.code(contents, expressions).items()}
+        index: Rows = [("input", "group", "share", "name", "unit", "expression", "file", "notes")]
+        for item, expression in zip(contents.quantities, expressions, strict=True):
+            path = f"tables/{item.name}.csv" if expression.table else ""
+            files |= {path: csv_file(expression.table)} if expression.table else {}
+            note = f"{expression.note} {item.note}".strip()
+            index.append(
+                (
+                    item.input,
+                    item.group,
+                    item.share,
+                    item.name,
+                    item.unit,
+                    expression.text,
+                    path,
+                    note,
+                )
+            )
+        for rates in contents.rates:
+            table = self.rate_table(rates)
+            path = f"rates/{rates.name}.csv" if table else ""
+            files |= {path: csv_file(table)} if table else {}
+            index.append(
+                (
+                    rates.input,
+                    rates.group,
+                    rates.share,
+                    rates.name,
+                    rates.unit,
+                    "",
+                    path,
+                    rates.note,
+                )
+            )
+        heading = f"Release {contents.version} for {self.title}. Times are in {contents.unit}, and the clock starts on a Monday at 00:00."
+        readme = f"{heading}\n\n{self.guide}\n\ninputs.csv lists every input and group, and says what each export leaves out.\n"
+        return files | {"inputs.csv": csv_file(index), "README.txt": readme.encode()}

@@ -1,0 +1,69 @@
+"""Pre-generated arrivals with a draw of every other input. They carry all that the models do."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from nightfit.arrays import Floats, Integers
+from nightfit.arrivals.arrivals import Arrivals
+from nightfit.release import Inputs
+from reports.exports.items import identifier
+from reports.exports.target import csv_file
+
+ROWS_WITHOUT_ARRIVALS = 10_000
+
+
+def traces(inputs: Inputs, days: float, replication: int) -> dict[str, bytes]:
+    """One file for each arrivals input; where there is none, one of plain draws."""
+    usable = {
+        name: inputs[name] for name, entry in inputs.parameters["inputs"].items() if entry["model"]
+    }
+    others = {name: each for name, each in usable.items() if not isinstance(each, Arrivals)}
+    tables: dict[str, dict[str, Any]] = {}
+    for name, arrivals in usable.items():
+        if isinstance(arrivals, Arrivals):
+            times, groups = arrivals.with_groups(days * inputs.clock.day)
+            columns: dict[str, Any] = {f"time_{inputs.unit}": times}
+            for column in arrivals.groups[0].levels if arrivals.groups else ():
+                columns[column] = np.array(
+                    [" or ".join(g.levels[column][:3]) for g in arrivals.groups], object
+                )[groups]
+            tables[name] = columns | _columns(
+                {n: _draws(each, arrivals, times, groups) for n, each in others.items()}
+            )
+    tables = tables or {
+        "draws": _columns(
+            {name: each.sample(ROWS_WITHOUT_ARRIVALS) for name, each in others.items()}
+        )
+    }
+    taken: set[str] = set()
+    return {
+        f"traces/{identifier(name, taken)}-{replication}.csv": csv_file(
+            [list(columns), *zip(*(c.tolist() for c in columns.values()), strict=True)]
+        )
+        for name, columns in tables.items()
+    }
+
+
+def _draws(quantity: Any, arrivals: Arrivals, times: Floats, groups: Integers) -> Any:
+    """From each arrival's own population, where the two inputs are split by the same columns."""
+    draws = quantity.sample(at=times)
+    for index, group in enumerate(arrivals.groups if len(quantity.groups) > 1 else ()):
+        with suppress(KeyError):
+            member = quantity.group(
+                {column: group.levels[column][0] for column in quantity.groups[0].levels}
+            )
+            draws[groups == index] = member.sample(at=times[groups == index])
+    return draws
+
+
+def _columns(draws: dict[str, Any]) -> dict[str, Any]:
+    columns = {}
+    for name, drawn in draws.items():
+        columns |= (
+            {f"{name}.{part}": each for part, each in drawn.items()}
+            if isinstance(drawn, dict)
+            else {name: drawn}
+        )
+    return columns
