@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from flows.commands import refreshing
+from flows.commands import exploring, managing, reading, refreshing
 from flows.commands.terminal import WRONG_INPUT, say, warn
 from nightfit.errors import NightfitError
 
@@ -21,9 +21,19 @@ app = typer.Typer(
 )
 for command in (
     refreshing.demo,
+    exploring.init,
     refreshing.run,
     refreshing.serve,
     refreshing.backfill,
+    exploring.fit,
+    reading.status,
+    reading.history,
+    reading.diff,
+    reading.export,
+    managing.promote,
+    managing.rollback,
+    reading.verify,
+    managing.prune,
 ):
     app.command()(command)
 

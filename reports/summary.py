@@ -18,6 +18,12 @@ def headline(release: Manifest | None, published: bool) -> str:
     return f"Nothing new: release {release.version}{as_of} stands."
 
 
+def alarms(inputs: Mapping[str, InputState]) -> str:
+    return ", ".join(
+        f"{name} {s.state}" for name, s in inputs.items() if s.state in ("held", "drift")
+    )
+
+
 def printable(text: str) -> str:
     """A name from a log must not be able to send a terminal commands."""
     return _CONTROLS.sub("\N{REPLACEMENT CHARACTER}", text)

@@ -61,11 +61,11 @@ def run(
 
 def _here(config: "Config", as_of: date | None) -> "Outcome":
     from flows import alerts
-    from flows.refresh.parallel import ParallelRunner
     from flows.refresh.refresh import refresh
+    from flows.refresh.runner import Runner
 
     try:
-        with progress() as show, ParallelRunner(config, show) as runner:
+        with progress() as show, Runner(config, show) as runner:
             outcome = refresh(runner, as_of)
     except Exception as error:
         alerts.send_webhook(config, [alerts.failure(error)])
@@ -92,9 +92,8 @@ def _as_flow(config: Path, as_of: date | None) -> "Outcome":
 
 
 def _report(config: "Config", outcome: "Outcome") -> str | None:
-    return outcome.release and Store(config.locate(config.store)).path_of(
-        outcome.release.version, REPORT
-    )
+    store = Store(config.locate(config.store))
+    return store.path_of(outcome.release.version, REPORT) if outcome.release else None
 
 
 def _as_json(config: "Config", outcome: "Outcome") -> dict[str, object]:
@@ -133,23 +132,17 @@ def backfill(
 
 
 def _nights(config: "Config", start: date, end: date, quiet: bool = False) -> list["Outcome"]:
-    from flows.refresh.parallel import ParallelRunner
     from flows.refresh.refresh import refresh
+    from flows.refresh.runner import Runner
 
     outcomes = []
-    with ParallelRunner(config) as runner:
+    with Runner(config) as runner:
         for night in (start + timedelta(days) for days in range((end - start).days + 1)):
             with progress(f"{night}: ") as runner.progress:
                 outcomes.append(outcome := refresh(runner, night, in_sequence=True))
-            alarms = [
-                f"{name} {state.state}"
-                for name, state in outcome.inputs.items()
-                if state.state in ("held", "drift")
-            ]
             if not quiet:
-                say(
-                    f"{night}  {summary.headline(outcome.release, outcome.published)} {', '.join(alarms)}".rstrip()
-                )
+                headline = summary.headline(outcome.release, outcome.published)
+                say(f"{night}  {headline} {summary.alarms(outcome.inputs)}".rstrip())
     return outcomes
 
 
@@ -176,6 +169,5 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("nightf
     say(
         f"\n{summary.text(outcome.inputs)}\n\nThe drift and the held input were planted in the log."
     )
-    say(
-        f"Dashboard: {Path(config.locate(config.store)) / DASHBOARD}\nReport:    {_report(config, outcome)}"
-    )
+    say(f"Dashboard: {Path(config.locate(config.store)) / DASHBOARD}")
+    say(f"Report:    {_report(config, outcome)}")

@@ -15,7 +15,7 @@ from nightfit.errors import ConfigError
 from reports.store.store import Store
 from reports.summary import printable
 
-UNEXPECTED, WRONG_INPUT, HELD, DRIFT, OLD = 1, 2, 3, 4, 5
+WRONG_INPUT, HELD, DRIFT, OLD = 2, 3, 4, 5
 DEFAULT_CONFIG = Path(DEFAULT_NAME)
 _STAGES = {
     "locate": "Finding logs",
@@ -45,6 +45,14 @@ def warn(text: str) -> None:
 
 def say_json(document: object) -> None:
     typer.echo(json.dumps(document, indent=1, allow_nan=False))
+
+
+def write_file(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    except OSError as error:
+        raise ConfigError(f"{path} cannot be written ({error.strerror}). Name another.") from None
 
 
 def parse_date(flag: str, text: str) -> date:

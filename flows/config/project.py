@@ -5,7 +5,7 @@ import math
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PrivateAttr, ValidationError, field_validator
 
@@ -81,6 +81,17 @@ class Config(Section):
             raise ValueError(f"{schedule!r} is not a cron line. '0 2 * * *' is 02:00 every night.")
         return schedule
 
+    @classmethod
+    def at(cls, path: Path, tables: dict[str, Any]) -> "Config":
+        try:
+            _check_kinds(tables.get("inputs"))
+            config = cls.model_validate(tables)
+        except (ValidationError, ConfigError) as error:
+            reason = _explain(error) if isinstance(error, ValidationError) else error
+            raise ConfigError(f"{path}: {reason}") from None
+        config._file = path
+        return config
+
     @property
     def file(self) -> Path:
         return self._file
@@ -145,14 +156,9 @@ class Config(Section):
 
 
 def load_config(path: Path) -> Config:
-    tables = read_toml(path)
+    config = Config.at(path, read_toml(path))
     try:
-        _check_kinds(tables.get("inputs"))
-        config = Config.model_validate(tables)
-        config._file = path
         _check_references(config)
-    except ValidationError as error:
-        raise ConfigError(f"{path}: {_explain(error)}") from None
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
     return config

@@ -26,6 +26,7 @@ from flows.extract.pieces import Recipe
 from flows.extract.table import Table
 from flows.extract.values import zones
 from flows.extract.values.column import DAY
+from flows.extract.wanted import Wanted
 from flows.extract.window import Window
 from nightfit.errors import EmptySourceError, SourceError
 
@@ -45,8 +46,17 @@ class Extract:
     parsed: tuple[str, ...]  # the files that were not in the cache
 
 
-def extract(config: Config, name: str, files: Sequence[LogFile], as_of: date | None) -> Extract:
-    recipe = Recipe(config.sources[name], columns_in_use.in_files(config, name), config.timezone)
+def extract(
+    config: Config,
+    name: str,
+    files: Sequence[LogFile],
+    as_of: date | None,
+    wanted: Wanted | None = None,
+) -> Extract:
+    """`wanted` is by default what the config's inputs use."""
+    recipe = Recipe(
+        config.sources[name], wanted or columns_in_use.in_files(config, name), config.timezone
+    )
     cache = PieceCache(cache_folder(config, name) / "pieces", recipe)
     with faults_of(config, name):
         try:

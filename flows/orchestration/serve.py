@@ -48,11 +48,11 @@ def serve(config: Config, host: str, port: int, say: Callable[[str], None]) -> N
 
 
 def last_due(config: Config) -> date:
-    from prefect._vendor.croniter import croniter
+    from croniter import croniter
 
     try:
         now = datetime.now(ZoneInfo(config.timezone))
-        previous: datetime = croniter(config.schedule, now).get_prev(datetime)  # type: ignore[no-untyped-call]
+        previous: datetime = croniter(config.schedule, now).get_prev(datetime)
     except ValueError as error:
         raise ConfigError(
             f"{config.file}: schedule {config.schedule!r} is not a cron line: {error}"

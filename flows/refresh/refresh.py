@@ -28,8 +28,7 @@ from reports.store.store import Store
 def refresh(runner: Runner, as_of: date | None = None, *, in_sequence: bool = False) -> Outcome:
     """With `in_sequence`, build on the night before `as_of`, and leave a later night as the latest."""
     config, store = runner.config, Store(runner.config.locate(runner.config.store))
-    runner.timings.clear()
-    with one_at_a_time(config):
+    with one_at_a_time(config), runner.refreshing():
         lineage = Lineage(store, as_of if in_sequence else None)
         used = dict.fromkeys(source for name in config.inputs for source in config.sources_of(name))
         located = runner.each("locate", locate, {name: (config, name, as_of) for name in used})

@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 
+from checks.drift.monitor import Evidence
 from checks.replay.ingredients import Recipe
 from checks.replay.replay import replay
 from checks.replay.trust import assess, wait_when_scaled, waits_around
@@ -230,8 +231,8 @@ def settle(
                 )
                 warning = f"With {each.arrivals}, the models do not reproduce the log's queue: the mean wait is {errors}."
                 entry = replace(entry, warnings=(*entry.warnings, warning))
-            result = replace(result, entry=entry)
-            results[name] = (
-                replace(results[name], pending=result) if results[name].pending else result
-            )
+            if name in each.drift_effects and all(e.topic != "wait" for e in entry.drift.evidence):
+                effect = Evidence("wait", each.drift_effects[name])
+                entry = replace(entry, drift=entry.drift.noting(effect))
+            results[name] = results[name].with_tonight(entry)
     return results

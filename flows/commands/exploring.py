@@ -1,0 +1,128 @@
+"""`init` and `fit`, which need no config."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flows.commands.terminal import DEFAULT_CONFIG, JsonOption, progress, say, say_json, write_file
+from nightfit.errors import ConfigError, ModelError
+
+SHIFTS = {"auto": None, "none": False, "fitted": True}
+
+
+def init(
+    logs: Annotated[
+        list[str], typer.Argument(metavar="LOG...", help="Files, globs, folders or URLs.")
+    ],
+    config: Annotated[
+        Path, typer.Option("--config", "-c", metavar="FILE", help="Where to write it.")
+    ] = DEFAULT_CONFIG,
+    timezone: Annotated[
+        str | None, typer.Option(help="Of the clocks, such as America/Chicago.")
+    ] = None,
+    day_first: Annotated[
+        bool | None,
+        typer.Option("--day-first/--month-first", help="Settles dates such as 01/02/2025."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing config.")] = False,
+) -> None:
+    """Read logs, and write a commented config for them."""
+    from flows.scaffold.scaffold import scaffold
+
+    if config.exists() and not force:
+        raise ConfigError(
+            f"{config} already exists. Pass --force to replace it, or name another with -c."
+        )
+    with progress("Reading the logs: "):
+        text = scaffold(logs, config, timezone, day_first)
+    write_file(config, text.encode())
+    say(
+        f"{text}\nWrote {config}. Next: nightfit run{'' if config == DEFAULT_CONFIG else f' -c {config}'}"
+    )
+
+
+def fit(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    column: Annotated[
+        str | None, typer.Option(help="Needed where the file has several of numbers.")
+    ] = None,
+    family: Annotated[
+        list[str] | None, typer.Option(help="Limit the choice; may be repeated.")
+    ] = None,
+    discrete: Annotated[
+        bool | None, typer.Option("--discrete/--continuous", help="Whether the values are counts.")
+    ] = None,
+    resolution: Annotated[
+        float | None, typer.Option(min=0, help="The rounding step; 0 for exact values.")
+    ] = None,
+    shift: Annotated[str, typer.Option(help="auto, none, fitted, or a lower bound.")] = "auto",
+    censored: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN[=LEVEL,...]", help="Marks censored values; by default 1, true or yes."
+        ),
+    ] = None,
+    tail: Annotated[
+        bool, typer.Option("--tail", help="Give an empirical model an exponential tail.")
+    ] = False,
+    resamples: Annotated[
+        int, typer.Option(min=0, max=100_000, help="For the p-values; 0 skips them.")
+    ] = 199,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    missing: Annotated[
+        list[str] | None, typer.Option(help="A further spelling of no value.")
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(help="The decimal mark, where the file leaves it open.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="Of a workbook.")] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write an HTML report.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit one column of a file: the ranking, the verdict and expressions for simulators."""
+    import modeling
+    from checks.iid import check_iid
+    from flows.config.sources import Source
+    from flows.extract.single_column import read_values
+    from reports.single_fit import SingleFit
+
+    if decimal not in (None, ".", ","):
+        raise ConfigError(f"--decimal is {decimal!r}; it is a point or a comma.")
+    try:
+        lower = SHIFTS[shift] if shift in SHIFTS else float(shift)
+    except ValueError:
+        raise ConfigError(f"--shift is {shift!r}; it is auto, none, fitted or a number.") from None
+    marker, _, levels = (censored or "").partition("=")
+    source = Source.model_validate(
+        {"path": str(file), "missing": missing or [], "decimal": decimal, "sheet": sheet}
+    )
+    read = read_values(
+        file, column, source, (marker, (levels or "1,true,yes").split(",")) if marker else None
+    )
+    whole = not read.unit and bool(((read.numbers % 1 == 0) & (abs(read.numbers) < 2**53)).all())
+    try:
+        result = modeling.fit(
+            read.numbers.astype(int) if whole else read.numbers,
+            families=[name for each in family for name in each.split(",")] if family else None,
+            resolution=resolution,
+            censored=read.censored,
+            discrete=discrete,
+            shift=lower,
+            resamples=resamples,
+            seed=seed,
+            tail=tail,
+        )
+    except ModelError as error:
+        raise ModelError(f"{file}, column {read.column!r}: {error}") from None
+    fitted = SingleFit(
+        read.column, read.unit, read.numbers, result, check_iid(read.numbers, seed), read.notes
+    )
+    if report:
+        write_file(report, fitted.page())
+    if as_json:
+        say_json(fitted.to_json())
+    else:
+        say(fitted.text() + (f"\n\nReport: {report}" if report else ""))

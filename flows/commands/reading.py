@@ -1,0 +1,182 @@
+"""`status`, `history`, `diff`, `verify` and `export`, which leave the store as it is."""
+
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flows.commands.terminal import (
+    DEFAULT_CONFIG,
+    DRIFT,
+    HELD,
+    OLD,
+    WRONG_INPUT,
+    ConfigOption,
+    JsonOption,
+    StoreOption,
+    open_store,
+    say,
+    say_json,
+    write_file,
+)
+from nightfit.errors import ConfigError, suggest
+from reports import summary
+from reports.store.store import REPORT
+
+
+def status(
+    config: ConfigOption = DEFAULT_CONFIG,
+    store: StoreOption = None,
+    max_age: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help='Such as "36 hours".')
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show the latest release. Exits 3 if an input is held, 4 on drift, 5 if it is too old."""
+    opened = open_store(config, store)
+    latest = opened.latest()
+    age = (datetime.now(UTC) - datetime.fromisoformat(latest.published_at)).total_seconds()
+    old = max_age is not None and age > _seconds("--max-age", max_age)
+    drifting = [name for name, state in latest.inputs.items() if state.drift == "drift"]
+    if as_json:
+        heading = {
+            "version": latest.version,
+            "as_of": latest.as_of,
+            "published_at": latest.published_at,
+        }
+        inputs = {name: asdict(state) for name, state in latest.inputs.items()}
+        say_json(heading | {"old": old, "held": latest.held, "drift": drifting, "inputs": inputs})
+    else:
+        data = f" on data before {latest.as_of}" if latest.as_of else ""
+        say(
+            f"Release {latest.version}{data}, published {latest.published_at[:16].replace('T', ' ')} UTC"
+            + f": older than {max_age}" * old
+        )
+        say(f"{summary.text(latest.inputs)}\n\nReport: {opened.path_of(latest.version, REPORT)}")
+    raise typer.Exit(OLD if old else HELD if latest.held else DRIFT if drifting else 0)
+
+
+def _seconds(flag: str, length: str) -> float:
+    from flows.config.fields import seconds_in
+
+    try:
+        return seconds_in(length)
+    except ValueError as error:
+        raise ConfigError(f"{flag}: {error}") from None
+
+
+def history(
+    config: ConfigOption = DEFAULT_CONFIG, store: StoreOption = None, as_json: JsonOption = False
+) -> None:
+    """List the releases, with what was held or drifting in each."""
+    opened = open_store(config, store)
+    latest, releases = opened.latest().version, opened.history()
+    if as_json:
+        keys = ("version", "as_of", "published_at", "previous", "action")
+        say_json(
+            [
+                {key: getattr(each, key) for key in keys}
+                | {
+                    "latest": each.version == latest,
+                    "inputs": {
+                        n: {"status": s.status, "drift": s.drift, **s.figures}
+                        for n, s in each.inputs.items()
+                    },
+                }
+                for each in releases
+            ]
+        )
+        return
+    rows = [
+        (
+            f"{each.version}{'*' * (each.version == latest)}",
+            each.as_of or "",
+            each.published_at[:16].replace("T", " "),
+            summary.alarms(each.inputs),
+        )
+        for each in releases
+    ]
+    say(
+        "\n".join(
+            summary.columns([("release", "data before", "published, UTC", "attention"), *rows])
+        )
+    )
+
+
+def diff(
+    first: Annotated[
+        int | None, typer.Argument(metavar="[A]", help="By default, the one that B built on.")
+    ] = None,
+    second: Annotated[
+        int | None, typer.Argument(metavar="[B]", help="By default, the latest.")
+    ] = None,
+    config: ConfigOption = DEFAULT_CONFIG,
+    store: StoreOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Say what changed from one release to another."""
+    from reports.differences import differences, differences_text
+
+    opened = open_store(config, store)
+    after = opened.latest() if second is None else opened.describe(second)
+    before = opened.describe((after.previous or after.version) if first is None else first)
+    changes = differences(*((each, opened.document(each.version)) for each in (before, after)))
+    if as_json:
+        say_json({"from": before.version, "to": after.version, "inputs": changes})
+    else:
+        say(
+            f"From release {before.version} to release {after.version}\n{differences_text(changes)}"
+        )
+
+
+def verify(
+    config: ConfigOption = DEFAULT_CONFIG, store: StoreOption = None, as_json: JsonOption = False
+) -> None:
+    """Check every release against its hashes and the schema. Exits 2 if any is damaged."""
+    from reports.store.verification import verify_store
+
+    checked, faults = verify_store(open_store(config, store))
+    if as_json:
+        say_json({"ok": not faults, "releases": checked, "faults": faults})
+    else:
+        say("\n".join(faults) or f"All {len(checked)} releases are sound.")
+    raise typer.Exit(WRONG_INPUT if faults else 0)
+
+
+def export(
+    targets: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[TARGET]...", help="A simulator, csv or traces. By default, all but traces."
+        ),
+    ] = None,
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR")] = Path("exports"),
+    version: Annotated[int | None, typer.Option(help="By default, the latest.")] = None,
+    days: Annotated[float, typer.Option(min=0.001, help="The length of each trace.")] = 7,
+    replications: Annotated[int, typer.Option(min=1, help="How many traces.")] = 1,
+    seed: Annotated[int, typer.Option(min=0, help="Of the first trace.")] = 1,
+    config: ConfigOption = DEFAULT_CONFIG,
+    store: StoreOption = None,
+) -> None:
+    """Write a release in a simulator's own terms, or as pre-generated traces."""
+    from nightfit.loading import load
+    from reports.exports import catalogue
+    from reports.exports.items import Contents
+    from reports.exports.traces import traces
+
+    names = list(dict.fromkeys(name.lower() for name in targets or catalogue.TARGETS))
+    known = [*catalogue.TARGETS, "traces"]
+    for name in set(names) - set(known):
+        raise ConfigError(f"There is no target {name!r}. {suggest(name, known)}")
+    inputs = load(open_store(config, store).location, version=version)
+    files = catalogue.export(
+        Contents.of(inputs.parameters), [name for name in names if name != "traces"]
+    ).files
+    for path, content in files.items():
+        write_file(out / path, content)
+    for number in range(replications if "traces" in names else 0):
+        for path, content in traces(inputs.varied(seed + number), days, number + 1).items():
+            write_file(out / path, content)
+    say("\n".join(f"Wrote release {inputs.version} to {out / name}" for name in names))

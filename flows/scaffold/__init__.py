@@ -1,0 +1,1 @@
+"""`nightfit init`: reads a log, and writes a config that runs as it is."""

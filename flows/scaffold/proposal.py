@@ -1,0 +1,310 @@
+"""From a typed log to the inputs worth fitting: which clock follows which, and what splits them."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from checks.contrast import Binned
+from checks.heterogeneity import suggest_columns
+from checks.labels import BLANK
+from flows.config.fields import UNIT_SPELLINGS, seconds_in
+from flows.config.inputs import Gate
+from flows.extract.table import Table
+from flows.extract.values.column import SECOND, State
+from flows.extract.values.labels import combine
+from flows.scaffold.survey import Survey, named
+from nightfit.arrays import Floats, Mask
+from nightfit.units import SECONDS_IN
+
+MOST_DURATIONS = 8
+NEARLY_ALL = 0.9
+MOST_NEGATIVE = 0.1
+FAR_OUT = 4  # times the 99.9th percentile: past that, a clock was left running
+_ROUND_BOUNDS = (
+    "10 minutes",
+    "30 minutes",
+    "1 hour",
+    "2 hours",
+    "4 hours",
+    "8 hours",
+    "12 hours",
+    "1 day",
+    "2 days",
+    "1 week",
+    "4 weeks",
+    "52 weeks",
+)
+_PLANNED = r"sched|plan|book|appoint|expected|^due"
+_BEGINNING = r"start|begin|entry|enter|arriv|open"
+
+
+@dataclass
+class Section:
+    """One table of the config. A key's remark is written beside it."""
+
+    name: str
+    keys: dict[str, Any]
+    remarks: dict[str, str] = field(default_factory=dict)
+
+
+def slug(text: str) -> str:
+    return re.sub(r"\W+", "_", text.lower(), flags=re.ASCII).strip("_") or "input"
+
+
+def find_id(table: Table, found: Survey) -> str | None:
+    """A column whose repeats, if it has any, are exact copies of a row."""
+    rows = combine(
+        [*(c.values.view(np.uint64) for c in table.clocks.values()), *table.keys.values()]
+        or [table.rows.astype(np.uint64)]
+    )
+    for name in (
+        sorted(found.keys, key=lambda name: not named(r"id", name)) if not found.events else ()
+    ):
+        ids = table.keys[name]
+        distinct = len(np.unique(ids))
+        if (
+            ids.all()
+            and distinct >= 0.5 * len(ids)
+            and distinct == len(np.unique(combine([ids, rows])))
+        ):
+            if name not in found.numbers or named(r"id|number|no", name):
+                return name
+    return None
+
+
+class Proposer:
+    def __init__(self, table: Table, found: Survey, source: str) -> None:
+        self._table, self._found, self._source = table, found, source
+
+    def inputs(self) -> list[Section]:
+        table, found = self._table, self._found
+        clocks = (
+            [name for name in ("start", "end") if table.clocks[name].present.any()]
+            if found.events
+            else found.clocks
+        )
+        planned = [name for name in clocks if named(_PLANNED, name)]
+        actual = self._in_order([name for name in clocks if name not in planned] or clocks)
+        sections = (
+            [
+                self._arrivals(
+                    actual[0], [name for name in self._in_order(planned) if name not in actual]
+                )
+            ]
+            if actual
+            else []
+        )
+        if found.events and len(actual) == 1:
+            sections += self._between_activities()
+        else:
+            sections += [each for pair in pairwise(actual) if (each := self._between(*pair))][
+                :MOST_DURATIONS
+            ]
+        return sections if len(sections) > bool(actual) else sections + self._from_columns()
+
+    def _seconds(self, start: str, end: str) -> Floats:
+        first, second = self._table.clocks[start], self._table.clocks[end]
+        return np.where(
+            first.present & second.present, (second.values - first.values) / SECOND, np.nan
+        )
+
+    def _in_order(self, clocks: list[str]) -> list[str]:
+        """Each after the clocks that it clearly follows; otherwise as the file has them."""
+
+        def follows(later: str, earlier: str) -> bool:
+            gaps = self._seconds(earlier, later)
+            return bool(np.sum(gaps > 2) > 5 * np.sum(gaps < -2) + 0.2 * np.sum(~np.isnan(gaps)))
+
+        ordered: list[str] = []
+        for name in clocks:
+            ordered.insert(
+                next((i for i, other in enumerate(ordered) if follows(other, name)), len(ordered)),
+                name,
+            )
+        return ordered
+
+    def _arrivals(self, clock: str, planned: list[str]) -> Section:
+        section = Section("arrivals", {"kind": "arrivals", "source": self._source, "time": clock})
+        if planned:
+            section.keys["scheduled"] = planned[0]
+        times = self._table.clocks[clock].values.view(np.uint64)
+        case = "case" if self._found.events else self._found.roles.get("case")
+        for name, keys in self._table.keys.items():
+            distinct = len(np.unique(keys))
+            shares_its_time = len(np.unique(combine([keys, times]))) <= 1.02 * distinct
+            if (
+                keys.all()
+                and distinct <= NEARLY_ALL * len(keys)
+                and (name == case or (shares_its_time and not case))
+            ):
+                section.keys["once_per"] = name
+                section.remarks["once_per"] = "several rows belong to one arrival"
+                break
+        return section
+
+    def _between(self, start: str, end: str) -> Section | None:
+        seconds = self._seconds(start, end)
+        known = seconds[~np.isnan(seconds)]
+        if (
+            len(known) < Gate().min_records
+            or np.mean(known > 1) < 0.25
+            or np.mean(known < 0) > MOST_NEGATIVE
+        ):
+            return None
+        shared = [word for word in slug(start).split("_") if word in slug(end).split("_")]
+        if named(_BEGINNING, end) and not named(_BEGINNING, start) and np.median(known) <= 2:
+            return None
+        own = [
+            [word for word in slug(name).split("_") if word not in shared] for name in (start, end)
+        ]
+        name = "_to_".join("_".join(words) for words in own)
+        if shared and slug(start).startswith(shared[0]) and named(_BEGINNING, start):
+            name = f"{'_'.join(shared)}_duration"
+        keys = {"start": start, "end": end}
+        exact = self._stated_length(seconds, coarse=not np.any(known % 60))
+        section = Section(
+            name,
+            {
+                "kind": "duration",
+                "source": self._source,
+                **(exact[0] | {"time": start} if exact else keys),
+            },
+        )
+        if exact:
+            section.remarks["column"] = f"finer than {start} to {end}, and agrees with it"
+        return self._refined(section, exact[1] if exact else seconds)
+
+    def _stated_length(self, seconds: Floats, coarse: bool) -> tuple[dict[str, str], Floats] | None:
+        """A column that gives in seconds what the clocks give only to the minute."""
+        for name, column in self._table.numbers.items() if coarse else ():
+            if (
+                np.mean(np.abs(column.values - seconds) <= 60) > NEARLY_ALL
+                and np.any(column.values % 60)
+                and np.nanmedian(seconds) > 120
+            ):
+                return {"column": name, "column_unit": "seconds"}, np.where(
+                    column.present, column.values, np.nan
+                )
+        return None
+
+    def _between_activities(self) -> list[Section]:
+        """With completions only: from the usual first activity to each that commonly comes later."""
+        table, activity = self._table, self._table.labels["activity"]
+        order = np.lexsort((table.clocks["end"].values, table.keys["case"]))
+        cases, codes = table.keys["case"][order], activity.codes[order]
+        begins = np.append(True, cases[1:] != cases[:-1])
+        case_of, first = np.cumsum(begins) - 1, int(np.bincount(codes[begins]).argmax())
+        reached = {
+            code: len(np.unique(case_of[codes == code])) / begins.sum()
+            for code in np.unique(codes).tolist()
+        }
+        later = sorted(
+            (code for code in reached if code != first and reached[code] > 0.85),
+            key=lambda code: -reached[code],
+        )
+        sections = []
+        for code in later[:3]:
+            ends = {"from_activity": activity.names[first], "to_activity": activity.names[code]}
+            sections.append(
+                Section(
+                    "_to_".join(map(slug, ends.values())),
+                    {"kind": "duration", "source": self._source, **ends},
+                )
+            )
+        return sections
+
+    def _from_columns(self) -> list[Section]:
+        sections = []
+        for name, column in self._table.numbers.items():
+            unit = next(
+                (
+                    UNIT_SPELLINGS[word]
+                    for word in slug(name).split("_")
+                    if word in UNIT_SPELLINGS
+                    and word not in ("d", "w", "h", "day", "week", "hour", "minute")
+                ),
+                None,
+            )
+            keys: dict[str, Any] = {"kind": "duration", "source": self._source, "column": name}
+            values = np.where(column.present, column.values, np.nan)
+            if np.any(column.states == State.SECONDS):
+                sections.append(self._refined(Section(slug(name), keys), values))
+            elif unit and np.any(column.states == State.GOOD):
+                sections.append(
+                    self._refined(
+                        Section(slug(name), keys | {"column_unit": unit}), values * SECONDS_IN[unit]
+                    )
+                )
+            elif (
+                named(r"time|duration|wait|service|length", name) or not self._table.clocks
+            ) and np.ptp(column.values):
+                remark = {"kind": 'if it is a time, write "duration" and add its column_unit'}
+                sections.append(Section(slug(name), keys | {"kind": "value"}, remark))
+        return sections[:MOST_DURATIONS]
+
+    def _refined(self, section: Section, seconds: Floats) -> Section:
+        """Adds the filter, the split and the bounds that the values call for."""
+        kept = self._filter(section, ~(seconds > 0))
+        used = kept & (seconds >= 0)
+        if not used.any():
+            return section
+        labels = {
+            name: each[used]
+            for name, each in self._table.labels.items()
+            if name in (*self._found.labels, "activity")
+        }
+        if suggested := suggest_columns(Binned.of_values(seconds[used]), labels):
+            best = next(
+                (
+                    each
+                    for each in suggested
+                    if each.column in ("activity", self._found.roles.get("activity"))
+                ),
+                None,
+            )
+            best = best or min(
+                (e for e in suggested if e.explained >= 0.5 * suggested[0].explained),
+                key=lambda e: len(labels[e.column].names),
+            )
+            section.keys["split_by"] = [best.column]
+            section.remarks["split_by"] = f"explains {best.explained:.0%} of the variation"
+        usual, longest = (
+            float(np.quantile(seconds[used], 0.999, method="lower")),
+            float(seconds[used].max()),
+        )
+        bound = next((b for b in _ROUND_BOUNDS if seconds_in(b) >= usual), None)
+        if bound and longest > FAR_OUT * max(usual, seconds_in(bound) / 2):
+            section.keys["valid"] = {"max": bound}
+            section.remarks["valid"] = (
+                f"drops {np.sum(seconds[used] > seconds_in(bound)):,}; the longest is {longest / 3600:,.1f} hours"
+            )
+        if (lacking := float(np.mean(np.isnan(seconds[kept])))) > 0.8 * Gate().max_missing:
+            section.keys["gate"] = {"max_missing": min(1.0, round(lacking + 0.15, 1))}
+            section.remarks["gate"] = f"{lacking:.0%} of the records do not have it"
+        return section
+
+    def _filter(self, section: Section, void: Mask) -> Mask:
+        """Levels that hardly ever have the duration are not part of it."""
+        best: tuple[int, str, list[str]] = (0, "", [])
+        for name, labels in self._table.labels.items():
+            counts, voids = labels.counts(), np.bincount(labels.codes, void, len(labels.names))
+            empty = np.flatnonzero((voids >= NEARLY_ALL * counts) & (counts >= 10))
+            levels = [labels.names[code] for code in empty]
+            # Of columns that explain as much, the activity or else the one with fewest levels.
+            cost = 0 if name == self._found.roles.get("activity") else len(labels.names)
+            gain = int(voids[empty].sum()) - cost
+            if (
+                gain > best[0]
+                and len(levels) <= 6
+                and BLANK not in levels
+                and counts[empty].sum() < NEARLY_ALL * len(void)
+            ):
+                best = gain, name, levels
+        if best[0] < 0.3 * void.sum() or not best[1]:
+            return np.ones(len(void), bool)
+        section.keys["where"] = {best[1]: {"not": best[2]}}
+        section.remarks["where"] = "these are nearly always zero or missing"
+        return ~self._table.labels[best[1]].among(best[2])

@@ -1,0 +1,67 @@
+"""What changed between two releases."""
+
+from typing import Any
+
+from reports.store.manifest import Manifest
+
+Release = tuple[Manifest, dict[str, Any]]  # with its parameters
+
+
+def differences(before: Release, after: Release) -> dict[str, dict[str, Any]]:
+    """For each input that differs, each thing that does, as `from` and `to`."""
+    changes = {}
+    for name in dict.fromkeys([*after[0].inputs, *before[0].inputs]):
+        old, new = _facts(before, name), _facts(after, name)
+        keys = dict.fromkeys([*new, *old]) if old and new else ["model"]
+        differing = {
+            key: {"from": old.get(key), "to": new.get(key)}
+            for key in keys
+            if old.get(key) != new.get(key)
+        }
+        same_models = (
+            old
+            and new
+            and all(
+                before[1]["inputs"][name][key] == after[1]["inputs"][name][key]
+                for key in ("model", "groups")
+            )
+        )
+        if differing or not same_models:
+            changes[name] = {
+                "change": "changed" if old and new else "added" if new else "removed",
+                **differing,
+            }
+    return changes
+
+
+def _facts(release: Release, name: str) -> dict[str, Any]:
+    if (state := release[0].inputs.get(name)) is None:
+        return {}
+    groups = [
+        "; ".join(", ".join(levels) for levels in group["levels"].values())
+        for group in release[1]["inputs"][name]["groups"]
+    ]
+    return {
+        "status": state.status,
+        "drift": state.drift,
+        "model": state.model,
+        "unit": state.unit,
+        "groups": sorted(groups),
+        **state.figures,
+    }
+
+
+def differences_text(changes: dict[str, dict[str, Any]]) -> str:
+    lines = []
+    for name, change in changes.items():
+        lines.append(f"{name}: {change['change']}")
+        for key, pair in list(change.items())[1:]:
+            old, new = pair["from"], pair["to"]
+            if isinstance(old, int | float) and isinstance(new, int | float):
+                lines.append(
+                    f"  {key}: {old:,.6g} -> {new:,.6g}"
+                    + (f" ({new / old - 1:+.1%})" if old else "")
+                )
+            else:
+                lines.append(f"  {key}: {old} -> {new}")
+    return "\n".join(lines) or "No input differs."

@@ -1,0 +1,176 @@
+"""The result of `nightfit fit`: as text, as JSON and as a page."""
+
+import math
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+from checks.iid import IidEvidence
+from modeling import FitResult
+from nightfit.arrays import Floats, Json
+from nightfit.display import text_table
+from reports import pages
+from reports.charts.series import series_charts
+from reports.evidence import PRECISION, FitEvidence, Section
+from reports.exports.catalogue import TARGETS, Shown
+from reports.exports.items import Quantity, identifier
+from reports.words import number, p_value
+
+MOST_RANKED = 8
+LONGEST_PRINTED = 160
+
+
+@dataclass(frozen=True, eq=False)
+class SingleFit:
+    column: str
+    unit: str
+    values: Floats
+    result: FitResult
+    iid: IidEvidence
+    notes: tuple[str, ...]
+
+    @cached_property
+    def _evidence(self) -> FitEvidence:
+        return FitEvidence.of(self.result, self.unit, len(self.result.candidates))
+
+    @cached_property
+    def _expressions(self) -> dict[str, Shown]:
+        item = Quantity(
+            self.column,
+            "",
+            1.0,
+            identifier(self.column, set()),
+            self.unit,
+            "",
+            self.result.distribution,
+        )
+        shown = {}
+        for name, target in TARGETS.items():
+            if name != "csv":
+                each = target.express(item)
+                rows = [
+                    " ".join(cell if isinstance(cell, str) else f"{cell:.10g}" for cell in row)
+                    for row in each.table or ()
+                ]
+                shown[name] = Shown(target.title, "\n".join([each.text, *rows]), each.note)
+        return shown
+
+    def text(self) -> str:
+        fit, summary = self._evidence, self._evidence.summary
+        spread = (
+            f"Lexis ratio {number(summary.lexis_ratio, 3)}"
+            if self.result.sample.discrete
+            else f"CV {number(summary.cv, 3)}"
+        )
+        lines = [
+            f"{self.column}: {summary.count:,} values{f' in {self.unit}' if self.unit else ''}; mean {number(summary.mean)}, "
+            f"median {number(summary.median)}, {spread}, skewness {number(summary.skewness, 3)}",
+            f"\nChoice:  {fit.model}",
+            f"Verdict: {'Good enough.' if fit.good_enough else 'Not good enough.'} {fit.reason}",
+        ]
+        if fit.mean_interval:
+            more = (
+                f" Pinning it to {PRECISION:.0%} needs about {fit.records_needed:,} more records."
+                if fit.records_needed
+                else ""
+            )
+            lines.append(
+                f"The true mean is from {number(fit.mean_interval[0])} to {number(fit.mean_interval[1])} (95%).{more}"
+            )
+        lines += [*self.notes, *fit.notes, self.iid.verdict]
+        rows = [
+            (
+                row.model[:70],
+                f"{row.bic:.1f}",
+                *(p_value(test.p_value) for test in row.tests.values()),
+                "no" if row.shortfall else "yes",
+            )
+            for row in fit.ranking[:MOST_RANKED]
+        ]
+        lines += (
+            [
+                "",
+                text_table(
+                    [("Candidate", "BIC", "K-S p", "A-D p", "chi-square p", "good enough"), *rows]
+                ),
+            ]
+            if rows
+            else []
+        )
+        lines += [f"Failed: {family} {why}." for family, why in fit.failures.items()]
+        table = "a table; --json and --report give it in full"
+        one_line = {each.target: " ".join(each.text.split()) for each in self._expressions.values()}
+        return "\n".join(
+            [
+                *lines,
+                "",
+                text_table(
+                    (
+                        target,
+                        text
+                        if len(text) <= LONGEST_PRINTED * (1 + (target == "JaamSim"))
+                        else table,
+                    )
+                    for target, text in one_line.items()
+                ),
+            ]
+        )
+
+    def to_json(self) -> Json:
+        fit, result = self._evidence, self.result
+        candidates = [
+            {
+                "family": each.family,
+                "model": each.distribution.to_json(),
+                "log_likelihood": each.log_likelihood,
+                "aic": each.aic,
+                "bic": each.bic,
+                "good_enough": each.good_enough,
+                "shortfall": each.shortfall,
+                "tests": {name: asdict(test) for name, test in each.tests.items()},
+            }
+            for each in result.candidates
+        ]
+        document = {
+            "column": self.column,
+            "unit": self.unit or None,
+            "family": result.family,
+            "model": result.distribution.to_json(),
+            "mean": result.distribution.mean(),
+            "variance": result.distribution.variance(),
+            "good_enough": fit.good_enough,
+            "reason": fit.reason,
+            "resolution": result.resolution,
+            "summary": asdict(fit.summary),
+            "mean_interval": fit.mean_interval,
+            "records_needed": fit.records_needed,
+            "intervals": fit.intervals,
+            "independence": self.iid.verdict,
+            "candidates": candidates,
+            "failures": fit.failures,
+            "notes": [*self.notes, *fit.notes],
+            "expressions": {name: each.text for name, each in self._expressions.items()},
+        }
+        return dict(_finite(document))
+
+    def page(self) -> bytes:
+        charts = tuple(series_charts(self.values, None, self.iid, self.unit))
+        section = Section(
+            findings=self.notes, fit=self._evidence, iid=self.iid, series_charts=charts
+        )
+        return pages.render(
+            "fit.html",
+            column=self.column,
+            unit=self.unit,
+            section=section,
+            expressions=list(self._expressions.values()),
+        )
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
