@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from checks.contrast import Binned
-from checks.periods import HOURS, find_periods
+from checks.periods import find_periods
 from modeling.correlation import MOST_EXAMINED, fit_serial
 from modeling.series import midranks
 from nightfit.arrays import Floats, Integers, Mask
@@ -47,8 +47,7 @@ def with_dependence(
         if slots is not None and recent.hours is not None:
             periods = slots.astype(np.int8)[series.hours]
             models = tuple(fit_period(series[periods == each]) for each in range(slots.max() + 1))
-            daily = np.array_equal(slots, np.tile(slots[:24], HOURS // 24))
-            pattern = TimePattern(tuple(slots[: 24 if daily else HOURS].tolist()), models)
+            pattern = TimePattern(tuple(slots.tolist()), models)
             residuals = _ranks_within(recent.values, slots[recent.hours])
     # Censored values run together because the waits that cut them do, which proves nothing.
     testable = serial is not False and (serial or series.censored is None)

@@ -15,7 +15,7 @@ MOST_LEVELS = 100
 LEAST_EXPLAINED = 0.03
 MOST_SUGGESTED = 3
 FEWEST_FOR_MODES = 50
-MODE_ERRORS = 4.0
+MODE_ERRORS = 2.0  # enough, as smoothing has already filled in the valley
 DEEP_VALLEY = 0.75  # of the lower of the two peaks
 SMALLEST_MODE_SHARE = 0.05
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from checks.drift.shift import TOPICS, WATCH_SHARE_OF_BAR, Baseline, Shift
 from checks.drift.signals import DailyData, Reading, Readings, Ruler, read_days
-from checks.drift.words import day_text, describe
+from checks.drift.words import day_text, describe, means_around
 from nightfit.arrays import Json
 from nightfit.grouped import level_key
 
@@ -24,8 +24,6 @@ STANDING_STRENGTH = 0.6  # an alarm stands until its evidence falls to this shar
 MOST_LEVELS_REMEMBERED = 500
 VANISHED_SURPRISE = 10.0  # records that a level should have had
 MOST_NAMED = 5
-# The first of these that has moved explains the others, which are then left unsaid.
-_EXPLAINS = {"level": ("spread", "tail")}
 
 
 @dataclass(frozen=True)
@@ -208,10 +206,20 @@ def _still_there(monitor: Monitor) -> list[Shift]:
 
 
 def _evidence(shifts: Sequence[Shift], monitor: Monitor, unit: str) -> tuple[Evidence, ...]:
-    explained = {topic for shift in shifts for topic in _EXPLAINS.get(shift.signal, ())}
+    def mean_moved(shift: Shift) -> bool:
+        before, after = means_around(shift, monitor.baseline, monitor.recent)
+        return abs(after - before) >= TOPICS["level"].material * abs(before)
+
+    # A moved mean explains the spread and the tail; if it has not moved, they explain the level.
+    topics = {shift.topic for shift in shifts}
+    moved = any(shift.signal == "level" and mean_moved(shift) for shift in shifts)
+    if moved:
+        shifts = [shift for shift in shifts if shift.topic not in ("spread", "tail")]
+    elif topics & {"spread", "tail"}:
+        shifts = [shift for shift in shifts if shift.topic != "level" or mean_moved(shift)]
     evidence: list[Evidence] = []
     for shift in shifts:
-        if shift.topic not in explained and sum(e.topic == shift.topic for e in evidence) < 3:
+        if sum(e.topic == shift.topic for e in evidence) < 3:
             text, before, after = describe(
                 shift, monitor.ruler, monitor.baseline, monitor.recent, unit
             )

@@ -24,7 +24,7 @@ class Topic:
 
 # The level has the lowest bar, as it moves queues most; the others are many and add false alarms.
 TOPICS = {
-    "level": Topic(0.04, 3.5),  # of square roots, so 8% of the mean
+    "level": Topic(0.04, 3.15),  # of square roots, so 8% of the mean
     "spread": Topic(0.15, 4.5),
     "tail": Topic(0.025, 4.3, share=True),
     "volume": Topic(0.15, 4.0, by_weekday=True),
@@ -33,13 +33,14 @@ TOPICS = {
     "dirt": Topic(0.03, 4.5, share=True),
 }
 EXTRA_ERRORS_IN_A_GROUP = 1.0
-# Where noise is far larger than a material change, effect size screens nothing, so the bar rises.
-EXTRA_ERRORS_WHEN_NOISY = 1.1
+# Where noise is larger than a material change, effect size screens nothing, so the bar rises by
+# one error for each doubling of the noise, up to this many.
+MOST_EXTRA_ERRORS = 2.2
 WATCH_SHARE_OF_BAR = 0.85
 PRIOR_DAYS = 2  # a short baseline is taken to have shown half a material change from day to day
 WEEKDAY_LEVEL = 0.01
 # Without its oddest day a shift must keep this much of its size, and this many errors.
-KEPT_WITHOUT_ODDEST, ERRORS_WITHOUT_ODDEST = 0.4, 2.0
+KEPT_WITHOUT_ODDEST, ERRORS_WITHOUT_ODDEST = 0.4, 1.4
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Shift:
     errors: float
     persists: bool  # in the latest two days
     lasting: bool  # and is more than one odd day
+    by_weekday: bool
 
     @property
     def topic(self) -> str:
@@ -190,6 +192,7 @@ class Baseline:
                     errors,
                     persists,
                     lasting,
+                    self._cycle > 1,
                 )
             )
         return shifts
@@ -205,21 +208,22 @@ class Baseline:
             np.bincount(kinds, weights, self._cycle)[base_kinds] * counts / self._sizes[base_kinds]
         )
         variance = float(weights**2 @ variances + base_weights**2 @ self._variances)
-        swings = self._swing * (
-            self._carried(days, weights) + self._carried(self._base.days, base_weights)
-        )
-        variance += swings
-        error = math.sqrt(variance)
-        usual = float(weights @ self._usual[kinds])
-        errors = self._in_errors(effect, usual, error, float(weights @ self._sizes[kinds]))
+        carried = self._carried(days, weights) + self._carried(self._base.days, base_weights)
+        error = math.sqrt(variance + self._swing * carried)
+        errors = abs(effect) / error
+        # Small counts do not have normal tails, so these go by the likelihood ratio.
+        if self._name == "volume":
+            errors = math.sqrt(max(2 * float(special.kl_div(max(1 + effect, 0), 1)), 0)) / error
+        elif self.topic.share and effect:
+            sampling = float(weights**2 @ noise)
+            stretch = _stretch(
+                float(weights @ self._usual[kinds]), effect, float(weights @ self._sizes[kinds])
+            )
+            errors = abs(effect) / math.sqrt(error**2 + sampling * (stretch - 1))
         bar = self.topic.errors + EXTRA_ERRORS_IN_A_GROUP * (
             "|" in self.signal and self._name == "level"
         )
-        bar += (
-            EXTRA_ERRORS_WHEN_NOISY
-            * min(max(2 * error / self.topic.material - 1, 0), 1)
-            * (self._name == "level")
-        )
+        bar += min(max(math.log2(2 * error / self.topic.material), 0), MOST_EXTRA_ERRORS)
         # The more of the variance was estimated from a few days, the nearer Student's t applies.
         estimated = 1 - float(weights**2 @ noise / (weights**2 @ variances))
         student = -float(special.stdtrit(self._freedom, special.ndtr(-bar)))
@@ -231,14 +235,14 @@ class Baseline:
         links = self._persistence ** np.abs(days[:, None] - days)
         return float(weights @ links @ weights - weights @ weights)
 
-    def _in_errors(self, effect: float, usual: float, error: float, size: float) -> float:
-        """By likelihood ratio where counts are small, since their tails are not normal."""
-        if self._name == "volume":
-            ratio = max(1 + effect, 0)
-            return math.sqrt(max(2 * float(special.kl_div(ratio, 1)), 0)) / error
-        if not self.topic.share:
-            return abs(effect) / error
-        before = (usual * size + 0.5) / (size + 1)
-        after = min(max(before + effect, 0), 1)
-        divergence = special.rel_entr(after, before) + special.rel_entr(1 - after, 1 - before)
-        return math.sqrt(max(2 * float(divergence), 0) * before * (1 - before)) / error
+
+def _stretch(usual: float, effect: float, size: float) -> float:
+    """The factor on a share's sampling variance that turns a normal score into the likelihood ratio's."""
+    before = (usual * size + 0.5) / (size + 1)
+    after = min(max(before + effect, 0), 1)
+    divergence = special.rel_entr(after, before) + special.rel_entr(1 - after, 1 - before)
+    return (
+        (after - before) ** 2 / (2 * float(divergence) * before * (1 - before))
+        if divergence > 1e-12
+        else 1.0
+    )

@@ -20,7 +20,7 @@ TAIL, CAP = 0.95, 0.995
 
 class Reading(NamedTuple):
     value: float
-    count: float
+    weight: float  # the number of records
     variance: float = 0.0  # of one record's score, where the value is a mean of scores
 
 

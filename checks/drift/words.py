@@ -1,12 +1,12 @@
 """Says a shift in words: what moved, by how much, since when and in which group."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, timedelta
 
 import numpy as np
 
 from checks.drift.shift import Shift
-from checks.drift.signals import Readings, Ruler
+from checks.drift.signals import Reading, Readings, Ruler
 
 
 def day_text(day: int) -> str:
@@ -25,9 +25,7 @@ def describe(
     when = f"{'since' if shift.days > 1 else 'on'} {day_text(shift.since)}"
     unit = f" {unit}" if unit else ""
     if shift.topic == "level":
-        name = shift.signal.replace("level", "mean", 1)
-        since = {day: readings for day, readings in recent.items() if day >= shift.since}
-        before, after = _pooled(baseline, name), _pooled(since, name)
+        before, after = means_around(shift, baseline, recent)
         subject = f"For {part}, the mean" if part else "The mean"
         text = (
             f"{subject} is {_moved(before, after)} {when}, from {before:.4g} to {after:.4g}{unit}."
@@ -55,6 +53,31 @@ def _moved(before: float, after: float) -> str:
     return f"{direction} {abs(after - before) / abs(before):.0%}" if before else direction
 
 
-def _pooled(days: Mapping[int, Readings], signal: str) -> float:
-    readings = [each[signal] for each in days.values() if signal in each]
-    return float(np.average([r.value for r in readings], weights=[r.count for r in readings]))
+def means_around(
+    shift: Shift, baseline: Mapping[int, Readings], recent: Mapping[int, Readings]
+) -> tuple[float, float]:
+    """The plain mean before and since a shift in level, each weekday set against its own."""
+    signal = shift.signal.replace("level", "mean", 1)
+    since = {
+        day: each[signal] for day, each in recent.items() if day >= shift.since and signal in each
+    }
+    usual = {day: each[signal] for day, each in baseline.items() if signal in each}
+
+    def pooled(readings: Collection[Reading]) -> float:
+        return float(
+            np.average(
+                [each.value for each in readings], weights=[each.weight for each in readings]
+            )
+        )
+
+    alike = (
+        Reading(
+            pooled(
+                [r for other, r in usual.items() if (other - day) % 7 == 0 or not shift.by_weekday]
+                or usual.values()
+            ),
+            own.weight,
+        )
+        for day, own in since.items()
+    )
+    return pooled(list(alike)), pooled(since.values())

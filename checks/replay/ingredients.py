@@ -13,8 +13,10 @@ from nightfit.variable import Variable
 _DAY_FACTOR_WORDS = {
     "gamma": "a gamma day factor in place of the observed days",
     "half": "the day factor at half its variance",
+    "quarter": "the day factor at a quarter of its variance",
     "none": "no day factor",
 }
+_VARIANCE_KEPT = {"half": 0.5, "quarter": 0.25}
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,14 @@ class Recipe:
         return variable if self.serial else replace(variable, serial=None)
 
     def _factor(self, factor: Distribution) -> Distribution:
-        if self.day_factor == "half" and isinstance(factor, Empirical):
-            return replace(factor, values=tuple(1 + (v - 1) / math.sqrt(2) for v in factor.values))
         if self.day_factor == "kept":
             return factor
-        return gamma_factor(factor.variance() / (2 if self.day_factor == "half" else 1))
+        kept = _VARIANCE_KEPT.get(self.day_factor, 1)
+        if kept < 1 and isinstance(factor, Empirical):
+            return replace(
+                factor, values=tuple(1 + (v - 1) * math.sqrt(kept) for v in factor.values)
+            )
+        return gamma_factor(kept * factor.variance())
 
 
 def alternatives(process: Process, service: Variable, fixed: frozenset[str]) -> list[Recipe]:
@@ -58,7 +63,7 @@ def alternatives(process: Process, service: Variable, fixed: frozenset[str]) -> 
     if isinstance(process, RateProcess):
         if process.day_factors and "busyness" not in fixed:
             observed = any(isinstance(each, Empirical) for each in process.day_factors)
-            day_factors += ["half", "none", *["gamma"] * observed]
+            day_factors += ["half", "quarter", "none", *["gamma"] * observed]
         if process.bursts and "bursts" not in fixed:
             both_kinds = len({burst.factor.discrete for burst in process.bursts}) > 1
             bursts += ["none", *["usual"] * both_kinds]

@@ -25,14 +25,8 @@ NEGLIGIBLE_WAIT = 0.01  # of a mean service time; errors below it are no errors
 SEARCH_FROM = 0.8
 COST_OF_A_CHANGE = 0.05
 FINALISTS = 3
-# Customers to simulate for each purpose. They sum to about five seconds on one core.
-CUSTOMERS = {
-    "verdict": 700_000,
-    "shortcut": 100_000,
-    "heat": 100_000,
-    "final": 250_000,
-    "fold": 100_000,
-}
+# Customers to simulate for each purpose. With a search, they take about five seconds in all.
+CUSTOMERS = {"verdict": 700_000, "shortcut": 100_000, "heat": 200_000, "fold": 100_000}
 
 
 @dataclass(frozen=True)
@@ -131,8 +125,7 @@ def replay(
     recipe, modelled = Recipe(), trial.run(Recipe(), "verdict")
     others = alternatives(process, service, fixed)
     if refit and others and log.kept == 1 and max(misfits(modelled)) > SEARCH_FROM:
-        best = _best(trial, others, lambda waits: max(misfits(waits)))
-        challenger = trial.run(best, "verdict")
+        best, challenger = _best(trial, others, lambda waits: max(misfits(waits)))
         if max(misfits(challenger)) + COST_OF_A_CHANGE < max(misfits(modelled)):
             change = " and ".join(best.changes)
             if _holds_on_weeks_left_out(trial, best, refit, floor):
@@ -177,16 +170,21 @@ def _log_errors(modelled: Sequence[Waits], real: Sequence[float], floor: float) 
 
 def _best(
     trial: Trial, recipes: Sequence[Recipe], misfit: Callable[[list[Waits]], float]
-) -> Recipe:
-    def score(purpose: str) -> Callable[[Recipe], float]:
-        return lambda recipe: (
-            misfit(trial.run(recipe, purpose)) + COST_OF_A_CHANGE * len(recipe.changes)
-        )
+) -> tuple[Recipe, list[Waits]]:
+    """Settle one ingredient at a time on short runs, then try the front runners on long ones."""
 
-    finalists = (
-        sorted(recipes, key=score("heat"))[:FINALISTS] if len(recipes) > FINALISTS else recipes
-    )
-    return min(finalists, key=score("final"))
+    def score(recipe: Recipe, waits: list[Waits]) -> float:
+        return misfit(waits) + COST_OF_A_CHANGE * len(recipe.changes)
+
+    best, scores = Recipe(), dict[Recipe, float]()
+    for ingredient in ("bursts", "serial", "day_factor", "bursts"):
+        for option in dict.fromkeys(getattr(each, ingredient) for each in recipes):
+            if (recipe := replace(best, **{ingredient: option})) not in scores:
+                scores[recipe] = score(recipe, trial.run(recipe, "heat"))
+        best = min(scores, key=scores.__getitem__)
+    finalists = [each for each in sorted(scores, key=scores.__getitem__) if each != Recipe()]
+    finals = [(each, trial.run(each, "verdict")) for each in finalists[:FINALISTS]]
+    return min(finals, key=lambda final: score(*final))
 
 
 def _holds_on_weeks_left_out(

@@ -4,6 +4,7 @@ import hashlib
 import math
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -25,9 +26,10 @@ from flows.config.inputs import (
     Quantity,
 )
 from flows.config.sources import Source
+from flows.extract.names import local_files
 from modeling.expert import from_opinion
 from nightfit.distributions import Distribution
-from nightfit.errors import ConfigError, ModelError, suggest
+from nightfit.errors import ConfigError, ModelError, SourceError, suggest
 from nightfit.units import DAY_SECONDS
 
 # These say how and when to run; changing them cannot change a parameter.
@@ -90,6 +92,9 @@ class Config(Section):
             reason = _explain(error) if isinstance(error, ValidationError) else error
             raise ConfigError(f"{path}: {reason}") from None
         config._file = path
+        for name, source in config.sources.items():
+            if not source.format and _holds_xes(source, path.absolute().parent):
+                config.sources[name] = source.model_copy(update={"format": "xes"})
         return config
 
     @property
@@ -162,6 +167,15 @@ def load_config(path: Path) -> Config:
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
     return config
+
+
+def _holds_xes(source: Source, folder: Path) -> bool:
+    """An XES log has columns of its own, which must be known before any file is read."""
+    names = list(source.path[:1])
+    if names and not re.search(r"://|\.[A-Za-z]\w*$", names[0]):
+        with suppress(SourceError, OSError):
+            names += local_files(names[0], folder).values()
+    return any(".xes" in name.lower() for name in names[-1:])
 
 
 def _digest(text: str) -> str:

@@ -1,7 +1,6 @@
 """Finds a source's files and hashes them, without reading again those that have not changed."""
 
 import errno
-import glob
 import hashlib
 import time
 import zipfile
@@ -16,7 +15,7 @@ from flows.config.project import Config
 from flows.config.sources import Source
 from flows.extract import remote
 from flows.extract.files import LogFile, digest_of
-from flows.extract.names import holds_workbook, is_log_name, natural_order, zip_members
+from flows.extract.names import holds_workbook, local_files, zip_members
 from flows.sealed import read_sealed, write_sealed
 from flows.secrets import expand
 from nightfit.errors import ConfigError, SourceError, StoreError, TransientError
@@ -78,29 +77,6 @@ def files_at(pattern: str, source: Source, folder: Path, copies: Path) -> dict[P
     if "://" in expand(pattern):
         return remote.fetch(pattern, source, copies)
     return local_files(expand(pattern), folder)
-
-
-def local_files(pattern: str, folder: Path) -> dict[Path, str]:
-    """Each matching file, with the name that reports give it."""
-    if not (folder / pattern).exists():
-        pattern = str(Path(pattern.replace("\\", "/")).expanduser())
-    literal = (folder / pattern).exists()
-    matches = [pattern] if literal else glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
-    names = set()
-    for match in matches:
-        if (folder / match).is_dir():
-            inside = (path.relative_to(folder / match) for path in (folder / match).rglob("*"))
-            names |= {Path(match) / path for path in inside if is_log_name(path.as_posix())}
-        elif literal or not Path(match).name.startswith(("~$", "_SUCCESS")):
-            names.add(Path(match))
-    shown = sorted(
-        (name.as_posix() for name in names if (folder / name).is_file()), key=natural_order
-    )
-    if not shown:
-        raise SourceError(
-            f"no file matches the path {pattern!r}. Paths are relative to the config file's folder."
-        )
-    return {(folder / name).resolve(): name for name in shown}
 
 
 def identify(found: dict[Path, str], index: Path | None = None) -> list[LogFile]:

@@ -1,7 +1,11 @@
 """Which files in a folder or archive are logs, and in what order they come."""
 
+import glob
 import re
 import zipfile
+from pathlib import Path
+
+from nightfit.errors import SourceError
 
 _NOT_LOGS = (".", "_", "~$")  # hidden files, markers such as _SUCCESS, and Excel's lock files
 
@@ -24,3 +28,28 @@ def zip_members(archive: zipfile.ZipFile) -> list[str]:
 
 def holds_workbook(archive: zipfile.ZipFile) -> bool:
     return bool({"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()))
+
+
+def local_files(pattern: str, folder: Path) -> dict[Path, str]:
+    """Each matching file, with the name that reports give it."""
+    if not (folder / pattern).exists():
+        pattern = str(Path(pattern.replace("\\", "/")).expanduser())
+    literal = (folder / pattern).exists()
+    matches = [pattern] if literal else glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+    names = set()
+    for match in matches:
+        if (folder / match).is_dir():
+            inside = (path.relative_to(folder / match) for path in (folder / match).rglob("*"))
+            names |= {Path(match) / path for path in inside if is_log_name(path.as_posix())}
+        elif literal or not Path(match).name.startswith(("~$", "_SUCCESS")):
+            names.add(Path(match))
+    shown = sorted(
+        (name.as_posix() for name in names if (folder / name).is_file()), key=natural_order
+    )
+    if not shown:
+        raise SourceError(
+            f"no file matches the path {pattern!r}. Paths are relative to the config file's folder."
+        )
+    return {(folder / name).resolve(): name for name in shown}
+
+

@@ -121,8 +121,6 @@ def _extract(
     notes = [f"{_some(empty)} is empty."] if empty else []
     for note in sorted({note for piece in needed for note in piece.info.notes}):
         notes.append(f"{_some([p.file.name for p in needed if note in p.info.notes])} {note}")
-    if undated:
-        notes.append("The log has times but no dates: a clock that falls back starts a new day.")
     absent = set.intersection(*(set(piece.info.absent) for piece in pieces))
     before = [day for day in days if window and day < window.end]
     inside = [day for day in before if window and day >= window.start]

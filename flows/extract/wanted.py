@@ -87,8 +87,7 @@ def of_source(config: Config, name: str) -> Wanted:
 
 
 def events_of(source: Source) -> Events | None:
-    is_xes = source.format == "xes" or any(".xes" in path.lower() for path in source.path)
-    return source.events or (XES_EVENTS if is_xes else None)
+    return source.events or (XES_EVENTS if source.format == "xes" else None)
 
 
 def in_files(config: Config, name: str) -> Wanted:

@@ -31,10 +31,11 @@ MOST_LISTED = 8
 MOST_MIX_CHARTS = 4
 
 
-def choices_of(spec: Arrivals) -> ArrivalChoices:
+def choices_of(spec: Arrivals, undated: bool = False) -> ArrivalChoices:
     interval = seconds_in(spec.interval) if spec.interval else None
+    cycle = "day" if undated and spec.cycle == "auto" else spec.cycle  # its weekdays are made up
     process = "poisson" if spec.scheduled else spec.process
-    return ArrivalChoices(process, spec.cycle, interval, spec.busyness, spec.bursts, spec.batches)
+    return ArrivalChoices(process, cycle, interval, spec.busyness, spec.bursts, spec.batches)
 
 
 def fit_arrival_input(job: Job, spec: Arrivals) -> Modelled:
@@ -47,7 +48,7 @@ def fit_arrival_input(job: Job, spec: Arrivals) -> Modelled:
     regime = current_regime(job, found and (first + found[0], found[1]), "Volume")
     if regime.since is not None:
         calendar = calendar.only(np.arange(len(due)) >= regime.since - first)
-    fitted = fit_arrivals(calendar, day, choices_of(spec), before or None)
+    fitted = fit_arrivals(calendar, day, choices_of(spec, job.seen.undated), before or None)
     assert job.days is not None
     current = slice(int(np.argmax(job.days >= (regime.since or first))), None)
     process: Process = fitted.process
@@ -225,7 +226,9 @@ def _coverage_remarks(
         warnings.append(
             f'The log never covers {hours:.1f} hours of the day, which are published as closed. Set cycle = "none" for one rate throughout.'
         )
-    if span < 7 * DAY_SECONDS and not job.seen.undated:
+    if job.seen.undated:
+        warnings.append("The log has no dates, so each time its clock falls back a new day starts.")
+    elif span < 7 * DAY_SECONDS:
         warnings.append(
             "The log covers less than a week, so the weekdays it lacks copy those it has."
         )

@@ -14,7 +14,8 @@ from flows.config.sources import Source
 from flows.extract.files import LogFile
 from flows.extract.formats import catalogue
 from flows.extract.formats.batch import Request, column_key
-from flows.extract.locate import faults_of, local_files, locate
+from flows.extract.locate import faults_of, locate
+from flows.extract.names import local_files
 from flows.extract.source import extract
 from flows.extract.wanted import Wanted, events_of, of_events
 from flows.scaffold.proposal import Proposer, Section, find_id, slug

@@ -14,6 +14,7 @@ SLOTS_AN_HOUR = SLOTS // 24
 # A silence is a hole in the log when this many more arrivals than log(n) were due in it, which
 # chance allows in about one log in a thousand. At the log's two ends a hole is to be expected.
 HOLE_SURPRISE, EDGE_SURPRISE = 7.0, 4.0
+HABIT_RANK, ABOVE_HABIT = 8, 2.5
 NEARBY_SLOTS = 2 * SLOTS_AN_HOUR
 
 
@@ -89,14 +90,24 @@ class _Silences:
             if due is None or due >= EDGE_SURPRISE:
                 found.append((float(start), float(end)))
         bar = (HOLE_SURPRISE + math.log(len(times))) * self._clumping()
+        silences = []
         for start, end in self._suspects(bar):
             same_day = start // DAY_SECONDS == end // DAY_SECONDS
             brief_log = span < 7 * DAY_SECONDS and end - start < DAY_SECONDS
             due = self._due(start, end, anything_like=same_day or brief_log) or 0.0
             if end - start >= 7 * DAY_SECONDS:
                 due = max(due, self._usable_share(start, end) * (end - start) / step)
-            if due >= bar:
-                found.append((start, end))
+            silences.append((due, start, end))
+        # Where long gaps are a habit of the arrivals, a hole must stand out from those too.
+        brief = sorted(
+            (due for due, start, end in silences if end - start < DAY_SECONDS), reverse=True
+        )
+        habit = ABOVE_HABIT * brief[HABIT_RANK] if len(brief) > HABIT_RANK else 0.0
+        found += [
+            (a, b)
+            for due, a, b in silences
+            if due >= bar and (due >= habit or b - a >= DAY_SECONDS)
+        ]
         return sorted(found)
 
     def _usable_share(self, start: float, end: float) -> float:

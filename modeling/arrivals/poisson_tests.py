@@ -86,7 +86,9 @@ def _kolmogorov(name: str, uniforms: Floats) -> PoissonTest | None:
 def _dispersion(calendar: Calendar, rates: WeeklyRates) -> PoissonTest | None:
     """Whether like days differ in their hourly counts by more than chance. The index should be 1."""
     statistic = freedom = variance = 0.0
-    for group in rates.types.volumes:
+    # Given the weeks, each weekday stands alone, so that pooling cannot be mistaken for dispersion.
+    apart = len(calendar.counts) >= 21
+    for group in [(day,) for day in range(7)] if apart else rates.types.volumes:
         days = np.isin(calendar.weekdays, group)
         counts, exposure = (
             in_blocks(g[days], SLOTS_AN_HOUR) for g in (calendar.counts, calendar.exposure)

@@ -7,11 +7,13 @@ from scipy import special
 
 from modeling.fitting.kaplan_meier import KaplanMeier
 from modeling.fitting.sample import Sample, cut
-from nightfit.arrays import Floats
+from nightfit.arrays import Floats, Integers
 from nightfit.distributions import Bezier, Distribution, Empirical, Enumerated, truncate
 from nightfit.distributions.bezier import curve
 
 TAIL_CUTS, EVEN_CUTS = 36, 20
+LARGEST_ERROR = 0.004  # in the distribution function, unless sampling noise is larger
+MOST_REFINEMENTS, PROBES = 6, 4000
 TAIL_SHARE, FEWEST_IN_TAIL = 0.02, 5  # the values that an exponential tail replaces
 CENSORED_TAIL_SHARE = 0.2  # of the events, from which the hazard beyond the data is taken
 BEZIER_DEGREES = (8, 14, 24)
@@ -43,7 +45,12 @@ def empirical(sample: Sample, tail: bool = False) -> Distribution:
         if kept < len(values):
             tail_mean, body = float(values[kept:].mean() - start), kept / len(values)
             values = values[:kept]
-    points, cumulative = _knots(sample, values, masses, open_ended=tail_mean is not None)
+    ranks = cut(values, TAIL_CUTS, even=EVEN_CUTS)
+    for _ in range(MOST_REFINEMENTS):
+        points, cumulative = _knots(sample, values, masses, ranks, tail_mean is not None)
+        if masses is not None or not len(more := _strays(values, ranks, points, cumulative)):
+            break
+        ranks = np.union1d(ranks, more)
     table = Empirical(tuple(points.tolist()), tuple((cumulative * body).tolist()), tail_mean)
     return truncate(table, *sample.bounds)
 
@@ -51,13 +58,24 @@ def empirical(sample: Sample, tail: bool = False) -> Distribution:
 def _mean_beyond(sample: Sample) -> float:
     start = sample.quantile(1 - CENSORED_TAIL_SHARE)
     exposure = sum(np.maximum(v - start, 0).sum() for v in (sample.values, sample.censored))
-    return float(exposure / max(np.sum(sample.values > start), 1)) or float(start) or 1.0
+    return float(exposure / max(np.count_nonzero(sample.values > start), 1)) or float(start) or 1.0
+
+
+def _strays(values: Floats, ranks: Integers, points: Floats, cumulative: Floats) -> Integers:
+    """Ranks that split each cell where the table strays from the data, at its worst value."""
+    probes = np.unique(values[:: max(1, len(values) // PROBES)])
+    below, through = np.searchsorted(values, probes), np.searchsorted(values, probes, side="right")
+    modelled = np.interp(probes, points, cumulative) * len(values)
+    errors = np.maximum(below - modelled, modelled - through)
+    far = np.flatnonzero(errors > max(LARGEST_ERROR * len(values), math.sqrt(len(values)) / 4))
+    far = far[np.argsort(-errors[far], kind="stable")]
+    worst = far[np.unique(np.searchsorted(ranks, below[far], side="right"), return_index=True)[1]]
+    return np.setdiff1d(np.concatenate([below[worst], through[worst]]), ranks)
 
 
 def _knots(
-    sample: Sample, values: Floats, masses: Floats | None, open_ended: bool
+    sample: Sample, values: Floats, masses: Floats | None, ranks: Integers, open_ended: bool
 ) -> tuple[Floats, Floats]:
-    ranks = cut(values, TAIL_CUTS, even=EVEN_CUTS)
     if masses is None:
         weights = np.diff(ranks).astype(float)
         totals = np.add.reduceat(values, ranks[:-1])

@@ -8,6 +8,7 @@ from nightfit.arrays import Floats, Numeric
 
 MOST_STEPS = 60  # enough for bisection alone to exhaust a float
 RELATIVE_TOLERANCE = 1e-13
+LAST_NEWTON_STEP = 1e-4
 
 
 def invert(
@@ -22,17 +23,20 @@ def invert(
     above = np.clip(np.searchsorted(values, wanted), 1, len(points) - 1)
     low, high = points[above - 1], points[above]
     x = np.clip(np.interp(wanted, values, points), low, high)
-    found = x.copy()
+    found, widths = x.copy(), high - low
     pending = np.arange(len(x))
     for _ in range(MOST_STEPS):
         error = function(x) - wanted
         low, high = np.where(error < 0, x, low), np.where(error > 0, x, high)
         step = x - error / slope(x)
-        step = np.where((step >= low) & (step <= high), step, (low + high) / 2)
+        by_newton = (step >= low) & (step <= high)
+        step = np.where(by_newton, step, (low + high) / 2)
         solved = np.abs(error) <= 4e-16 * np.abs(wanted)
         step = np.where(solved, x, step)
         found[pending] = step
-        moving = np.abs(step - x) > RELATIVE_TOLERANCE * np.abs(step)
+        # Newton's next step would be the square of this one, as a share of the bracket.
+        settled = by_newton & (np.abs(step - x) < LAST_NEWTON_STEP * widths[pending])
+        moving = ~settled & (np.abs(step - x) > RELATIVE_TOLERANCE * np.abs(step))
         if not moving.any():
             break
         pending, x, wanted, low, high = (a[moving] for a in (pending, step, wanted, low, high))

@@ -260,4 +260,6 @@ def _before_last_lines(block: bytes) -> int:
     mark = b"\n" if b"\n" in block else b"\r"
     for _ in range(LAST_LINES):
         end = max(block.rfind(mark, 0, end), 0)
-    return _record_end(block, end + 1) if end else 0
+    split = _record_end(block, end + 1) if end else 0
+    # In a short block, the only place outside quotes may be its start.
+    return 0 if split < ODD_STRETCH_BYTES and block.count(b'"', 0, split) % 2 else split

@@ -15,6 +15,7 @@ from flows.extract.formats.sheet import Layout
 from nightfit.errors import SourceError, suggest
 
 LAST_ROWS = 6  # where totals stand
+_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError)
 _CELL = re.compile(rb'<c [^>]*?r="([A-Z]{1,3})(\d+)"')
 
 
@@ -26,7 +27,7 @@ def read(request: Request) -> Iterator[Batch]:
         _check_size(request, content)
         workbook = CalamineWorkbook.from_filelike(BytesIO(content))
         rows = _rows(workbook, _sheet_name(request, workbook))
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError) as error:
+    except _DAMAGE as error:
         raise SourceError(
             f"{name} cannot be read as a workbook ({error}). Save it again."
         ) from None

@@ -1,0 +1,146 @@
+"""False alarms and detection times on generated streams, beside two common rules.
+
+Evidently's column is filled in under `make peers`'s Python. The rivals compare each night with
+the same four weeks that nightfit takes as its baseline.
+"""
+
+import argparse
+import importlib.util
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal, special, stats
+
+from benchmarks.measuring import heading, row
+from checks.drift.monitor import Monitor, advance
+from checks.drift.signals import DailyData
+from nightfit.arrays import Floats, Mask
+
+HISTORY = 28
+FIRST_DAY = 20_000
+MOST_FOR_RIVALS = 20_000  # of the reference values, to keep them quick
+
+
+@dataclass(frozen=True)
+class Stream:
+    name: str
+    size: int
+    nights: int
+    runs: int
+    day_sd: float = 0.0  # of a factor that each day puts on its values
+    correlation: float = 0.0  # between successive values
+    jump: float = 0.0
+    creep: float = 0.0
+    arrivals: bool = False
+
+
+STREAMS = (
+    *(
+        Stream(f"Steady{words}", size, 50, 4 if size > 1000 else 30, day_sd, correlation)
+        for words, day_sd, correlation in (
+            ("", 0, 0),
+            (", overdispersed", 0.08, 0),
+            (", autocorrelated", 0, 0.8),
+        )
+        for size in (8, 500, 100_000)
+    ),
+    *(
+        Stream(
+            "Steady arrivals, overdispersed", size, 50, 4 if size > 1000 else 30, 0.1, arrivals=True
+        )
+        for size in (8, 500, 100_000)
+    ),
+    Stream("Mean up 20%", 500, 2, 300, jump=0.2),
+    Stream("Mean creeping 1% a night", 500, 14, 100, creep=0.01),
+)
+
+
+def _night(stream: Stream, night: int, rng: np.random.Generator, lognormal: bool) -> Floats:
+    mood = rng.lognormal(0, stream.day_sd)
+    if stream.arrivals:
+        weekend = 0.4 if night % 7 > 4 else 1
+        return rng.triangular(6, 11, 22, rng.poisson(stream.size * weekend * mood))
+    shocks = rng.standard_normal(rng.poisson(stream.size) + 31)
+    scores = signal.lfilter([np.sqrt(1 - stream.correlation**2)], [1, -stream.correlation], shocks)[
+        30:
+    ]
+    values = np.exp(0.9 * scores) if lognormal else -special.log_ndtr(-scores)
+    since = max(night - HISTORY + 1, 0)
+    return np.asarray(values * mood * (1 + stream.jump * bool(since) + stream.creep * since))
+
+
+def _evidently(reference: Floats, current: Floats) -> bool:
+    import pandas as pd
+    from evidently.legacy.calculations.stattests.registry import get_stattest
+    from evidently.legacy.core import ColumnType
+
+    pair = pd.Series(reference), pd.Series(current)
+    return bool(
+        get_stattest(*pair, ColumnType.Numerical, None)(*pair, ColumnType.Numerical, None).drifted
+    )
+
+
+def alarms(job: tuple[Stream, int]) -> Mask:
+    """Whether nightfit, K-S and Evidently say drift, of shape (nights, 3)."""
+    stream, seed = job
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng(seed)
+    nights = [_night(stream, night, rng, seed % 2 == 1) for night in range(HISTORY + stream.nights)]
+
+    def window(end: int) -> DailyData:
+        values, numbers = (
+            np.concatenate(nights[end - HISTORY : end]),
+            FIRST_DAY + np.arange(end - HISTORY, end),
+        )
+        days = np.repeat(numbers, list(map(len, nights[end - HISTORY : end])))
+        return (
+            DailyData(days, None, {}, values.astype(int), numbers)
+            if stream.arrivals
+            else DailyData(days, values)
+        )
+
+    monitor, found = Monitor.start(window(HISTORY)), []
+    reference = rng.permutation(np.concatenate(nights[:HISTORY]))[:MOST_FOR_RIVALS]
+    for end in range(HISTORY + 1, len(nights) + 1):
+        monitor, drift = advance(monitor, window(end), "")
+        tonight = nights[end - 1]
+        by_test = (
+            len(tonight) > 0 and stats.ks_2samp(reference, tonight, method="asymp").pvalue < 0.05
+        )
+        by_evidently = len(tonight) > 0 and HAS_EVIDENTLY and _evidently(reference, tonight)
+        found.append((drift.status == "drift", by_test, by_evidently))
+    return np.array(found)
+
+
+HAS_EVIDENTLY = importlib.util.find_spec("evidently") is not None
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    first = 10_000 * parser.parse_args().seed
+    heading("Stream", "Records a night", "Measure", "nightfit", "K-S at 5%", "Evidently")
+    with ProcessPoolExecutor() as pool:
+        for stream in STREAMS:
+            found = np.array(
+                list(pool.map(alarms, [(stream, first + run) for run in range(stream.runs)]))
+            )
+            steady = not (stream.jump or stream.creep)
+            rates = found.mean(axis=(0, 1)) if steady else found.any(axis=1).mean(axis=0)
+            measure = (
+                f"of {stream.runs * stream.nights:,} nights in alarm"
+                if steady
+                else f"of {stream.runs} caught in {stream.nights} nights"
+            )
+            row(
+                stream.name,
+                f"{stream.size:,}",
+                measure,
+                *(f"{rate:.1%}" for rate in rates[: 2 + HAS_EVIDENTLY]),
+            )
+
+
+if __name__ == "__main__":
+    main()

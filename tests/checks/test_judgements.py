@@ -1,0 +1,188 @@
+"""IID tests, populations, periods, change points and correlation, on generated truths."""
+
+import numpy as np
+import pytest
+from scipy import signal, stats
+from statsmodels.stats.diagnostic import acorr_ljungbox
+
+from checks.change_points import change_in_values, change_in_volume
+from checks.contrast import Binned
+from checks.dependence import Series, with_dependence
+from checks.heterogeneity import find_modes, suggest_columns
+from checks.iid import check_iid
+from checks.labels import Labels
+from checks.outliers import find_outliers
+from checks.populations import split
+from checks.span import first_and_last_day
+from modeling import fit
+from modeling.correlation import fit_joint
+from nightfit import distributions as d
+from nightfit.errors import ModelError
+from nightfit.joint import Joint
+from nightfit.sampler import Sampler
+from nightfit.streams import Seed
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)
+
+
+def autoregressive(rng, size, correlation):
+    return signal.lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], rng.normal(size=size))
+
+
+def labelled(names):
+    levels, codes = np.unique(names, return_inverse=True)
+    return Labels(codes, tuple(levels.tolist()))
+
+
+def groups_of(values, previous=(), **columns):
+    found = split(Binned.of_values(values), {n: labelled(c) for n, c in columns.items()}, previous)
+    return sorted(list(group.levels.values()) for group in found.groups)
+
+
+def test_ljung_box_and_trend_agree_with_other_libraries(rng):
+    values = autoregressive(rng, 500, 0.1)
+    ljung_box, *_, trend = check_iid(values).tests
+    theirs = acorr_ljungbox(stats.rankdata(values), [10])
+    assert (ljung_box.statistic, ljung_box.p_value) == pytest.approx(tuple(theirs.iloc[0]))
+    assert trend.statistic == pytest.approx(
+        stats.spearmanr(values, np.arange(500)).statistic * np.sqrt(499)
+    )
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_iid_tests_hold_their_level_even_with_ties(rng, tied):
+    samples = rng.poisson(0.7, (600, 300)) if tied else rng.lognormal(0, 1.5, (600, 300))
+    evidence = [check_iid(sample.astype(float), seed) for seed, sample in enumerate(samples)]
+    rates = np.mean([[test.p_value < 0.05 for test in each.tests] for each in evidence], axis=0)
+    assert np.all((rates > 0.025) & (rates < 0.08))
+    assert np.mean([each.matters for each in evidence]) < 0.02
+
+
+def test_the_verdict_weighs_effect_size(rng):
+    assert check_iid(autoregressive(rng, 2000, 0.4)).status == "dependent"
+    assert check_iid(autoregressive(rng, 150_000, 0.02)).status == "negligible"
+    assert check_iid(rng.exponential(np.linspace(1, 2, 2000))).status == "trending"
+    assert check_iid(np.ones(100)).status == "untested"
+
+
+def test_unlike_levels_are_split_alike_ones_merged_and_rare_ones_pooled(rng):
+    kinds = rng.choice(list("abcxy"), 6000, p=[0.4, 0.3, 0.296, 0.002, 0.002])
+    values = rng.gamma(3, np.where(np.isin(kinds, ["c", "x", "y"]), 2, 1))
+    assert groups_of(values, kind=kinds) == [[["a", "b"]], [["c", "x", "y"]]]
+
+
+def test_a_sure_but_tiny_difference_or_many_like_levels_split_nothing(rng):
+    kinds = rng.choice(["a", "b"], 400_000)
+    assert len(groups_of(rng.gamma(3, np.where(kinds == "a", 1, 1.03)), kind=kinds)) == 1
+    assert all(
+        len(groups_of(rng.lognormal(0, 1, 4000), kind=rng.integers(0, 60, 4000).astype(str))) == 1
+        for _ in range(10)
+    )
+
+
+def test_a_second_column_splits_only_where_it_matters(rng):
+    kind, site = rng.choice(["a", "b"], 8000), rng.choice(["n", "s"], 8000)
+    values = rng.gamma(4, np.select([kind == "a", site == "n"], [1, 3], 5))
+    assert groups_of(values, kind=kind, site=site) == [
+        [["a"], ["n", "s"]],
+        [["b"], ["n"]],
+        [["b"], ["s"]],
+    ]
+
+
+def test_last_nights_groups_stand_until_clearly_wrong(rng):
+    kinds = rng.choice(["a", "b"], 100_000)
+    apart, together = [{"kind": ["a"]}, {"kind": ["b"]}], [{"kind": ["a", "b"]}]
+    near, far = (rng.exponential(np.where(kinds == "a", 1, ratio)) for ratio in (1.1, 1.4))
+    assert [len(groups_of(near, previous, kind=kinds)) for previous in (apart, together)] == [2, 1]
+    assert len(groups_of(far, together, kind=kinds)) == 2
+
+
+def test_a_column_of_ids_is_refused(rng):
+    with pytest.raises(ModelError, match="limit is 10,000"):
+        groups_of(rng.random(11_000), kind=np.arange(11_000).astype(str))
+
+
+def test_the_explaining_column_and_the_modes_are_found(rng):
+    kind = rng.choice(["a", "b"], 3000)
+    values = rng.lognormal(np.where(kind == "a", 1, 3), 0.4)
+    columns = {"noise": labelled(rng.choice(list("pqr"), 3000)), "kind": labelled(kind)}
+    assert [each.column for each in suggest_columns(Binned.of_values(values), columns)] == ["kind"]
+    assert find_modes(np.sort(values)) == pytest.approx(np.exp([1, 3]), rel=0.15)
+    assert all(len(find_modes(np.sort(np.round(rng.gamma(2, 3, 3000))), 1)) == 1 for _ in range(10))
+
+
+def test_outliers_are_far_out_not_merely_in_a_skewed_tail(rng):
+    values = rng.exponential(5, 5000)
+    assert find_outliers(values) is None
+    assert find_outliers(np.append(values, 1e5)).count == 1
+
+
+def test_stray_dates_do_not_end_the_log():
+    month = dict.fromkeys(range(100, 130), 50)
+    assert first_and_last_day({3: 1, **month, 9000: 2}) == (100, 129)
+    assert first_and_last_day(dict.fromkeys(range(0, 900, 30), 1)) == (0, 870)
+    assert first_and_last_day(dict.fromkeys(range(400), 50) | {410: 50}) == (0, 410)
+
+
+def test_time_of_day_and_serial_correlation_are_reproduced(rng):
+    times = np.sort(rng.uniform(0, 28 * 1440, 20_000))
+    evening = times % 1440 >= 17 * 60
+    values = np.exp(0.5 * autoregressive(rng, len(times), 0.6)) * np.where(evening, 6, 3)
+    series = Series(values, None, (times // 60 % 168).astype(int), (times // 1440).astype(int))
+    variable = with_dependence(
+        fit(values).distribution, series, lambda part: fit(part.values).distribution
+    )
+    drawn = Sampler(variable, Seed(1)).sample(at=times)
+    assert [drawn[evening].mean(), drawn[~evening].mean()] == pytest.approx(
+        [values[evening].mean(), values[~evening].mean()], rel=0.04
+    )
+    assert variable.serial.autocorrelations[0] == pytest.approx(0.6, abs=0.02)
+    assert np.corrcoef(drawn[1:], drawn[:-1])[0, 1] == pytest.approx(
+        np.corrcoef(values[1:], values[:-1])[0, 1], abs=0.04
+    )
+    assert stats.ks_2samp(drawn, values).statistic < 0.03
+
+
+def test_serial_correlation_of_counts_survives_their_ties(rng):
+    counts = d.Poisson(1).quantile(stats.norm.cdf(autoregressive(rng, 30_000, 0.7)))
+    variable = with_dependence(d.Poisson(1), Series(counts), fit)
+    assert variable.serial.autocorrelations[0] == pytest.approx(0.7, abs=0.02)
+
+
+def test_joint_draws_keep_marginals_and_correlation(rng):
+    first = rng.exponential(1, 20_000)
+    columns = np.column_stack([first, first + rng.exponential(1, 20_000)])
+    marginals = [d.Exponential(1), d.Gamma(2, 1)]
+    model = {
+        "names": ["x", "y"],
+        "marginals": [m.to_json() for m in marginals],
+        "normal_correlation": fit_joint(columns, marginals).tolist(),
+    }
+    drawn = Joint(model, Seed(1)).sample(100_000)
+    assert np.corrcoef(drawn["x"], drawn["y"])[0, 1] == pytest.approx(np.sqrt(0.5), abs=0.015)
+    assert stats.kstest(drawn["y"], stats.gamma(2).cdf).pvalue > 0.01
+
+
+def test_change_points_are_steps_not_odd_days_or_weekends(rng):
+    days = np.repeat(np.arange(42), 300)
+    weekly = rng.gamma(2, np.where(days % 7 > 4, 2, 1))
+    assert change_in_values(weekly, days) is None
+    assert change_in_values(weekly * np.where(days == 41, 3, 1), days) is None
+    assert change_in_values(weekly * np.where(days >= 30, 1.3, 1), days)[0] == 30
+    due, numbers = np.full(42, 400.0), np.arange(42)
+    assert (
+        change_in_volume(
+            rng.poisson(due * rng.gamma(100, 0.01, 42)).astype(float), due, numbers % 7
+        )
+        is None
+    )
+    assert (
+        change_in_volume(
+            rng.poisson(due * np.where(numbers >= 25, 1.4, 1)).astype(float), due, numbers % 7
+        )[0]
+        == 25
+    )

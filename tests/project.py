@@ -1,0 +1,124 @@
+"""A project folder that tests drive through the command line, and generated logs to put in it."""
+
+import hashlib
+import io
+import json
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import nightfit
+from flows.cli import main
+from flows.config.project import load_config
+from flows.extract.locate import locate
+from flows.extract.source import extract
+from flows.transform.observe import observe
+
+ROOT = Path(__file__).parent.parent
+NIGHTFIT = [sys.executable, "-m", "flows"]
+MONDAY = pd.Timestamp("2025-01-06")
+SOURCE = '[sources.log]\npath = "logs/*"\n'
+TALK = '[inputs.talk]\nkind = "duration"\nsource = "log"\nstart = "start"\nend = "end"\n'
+CALLS = '[inputs.calls]\nkind = "arrivals"\nsource = "log"\ntime = "start"\n'
+QUICK = 'default_replays = false\ncompute = { retry_delay = "1 ms" }\n'
+BOTH = QUICK + SOURCE + CALLS + TALK
+
+
+def calls(days=14, per_day=100, first_day=0, mean=5.0, seed=0):
+    """Poisson calls from 09:00 to 17:00 with gamma talk times, in whole seconds."""
+    rng = np.random.default_rng([seed, first_day])
+    day = np.repeat(np.arange(first_day, first_day + days), rng.poisson(per_day, days))
+    seconds = np.sort(day * 86400 + rng.integers(9 * 3600, 17 * 3600, len(day)))
+    start = MONDAY + pd.to_timedelta(seconds, unit="s")
+    talk = np.ceil(rng.gamma(3, 20 * mean, len(day)))
+    return pd.DataFrame(
+        {
+            "id": [f"{first_day}-{number}" for number in range(len(day))],
+            "kind": rng.choice(["a", "b"], len(day)),
+            "start": start,
+            "end": start + pd.to_timedelta(talk, unit="s"),
+        }
+    )
+
+
+def minutes(log):
+    return ((log.end - log.start).dt.total_seconds() / 60).to_numpy()
+
+
+def stretched(log, factor):
+    return log.assign(end=log.start + ((log.end - log.start) * factor).dt.round("s"))
+
+
+@dataclass
+class Result:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+def command(*arguments):
+    out, err, code = io.StringIO(), io.StringIO(), 0
+    with redirect_stdout(out), redirect_stderr(err):
+        try:
+            main(list(map(str, arguments)))
+        except SystemExit as stop:
+            code = stop.code or 0
+    return Result(code, out.getvalue(), err.getvalue())
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder = Path(folder)
+        self.config = self.folder / "nightfit.toml"
+        self.store = self.folder / "published"
+
+    def configure(self, text):
+        return self.write(self.config.name, text)
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, pd.DataFrame):
+            content.to_csv(path, index=False)
+        else:
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return self
+
+    def __call__(self, *arguments, expect=0):
+        result = command(*arguments, "-c", self.config)
+        assert result.code == expect, result
+        return result
+
+    def load(self, **options):
+        return nightfit.load(self.store, **{"seed": 1, **options})
+
+    def entry(self, name, **options):
+        return self.load(**options).parameters["inputs"][name]
+
+    def release(self, version=None):
+        return self.store / "releases" / f"{version or self.load().version:06}"
+
+    def manifest(self):
+        return json.loads((self.release() / "manifest.json").read_text())
+
+    def report(self):
+        return (self.release() / "report.html").read_text()
+
+    def snapshot(self):
+        files = (path for path in self.store.rglob("*") if path.is_file())
+        return {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+
+    def observe(self, name="talk", as_of=None):
+        """The observations and their audit, without the cost of fitting."""
+        config = load_config(self.config)
+        sources = config.sources_of(name)
+        tables = {s: extract(config, s, locate(config, s, as_of), as_of).table for s in sources}
+        return observe(config, name, tables)
