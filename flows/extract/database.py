@@ -124,10 +124,8 @@ def _statement(
     clock = there(dating) if dating else None
     if clock is None:
         return statement
-    # A fixed order makes the dump, and so its hash, the same for the same rows.
-    statement = statement.order_by(
-        clock, *(column for column in used.values() if column is not clock)
-    )
+    # Ties go by the id alone: ordering them by another clock would sort the durations too.
+    statement = statement.order_by(clock, *(c for c in map(there, source.id) if c is not None))
     newest = (
         connection.execute(
             sql.select(clock)

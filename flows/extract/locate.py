@@ -39,7 +39,7 @@ def faults_of(config: Config, source: str) -> Iterator[None]:
         raise type(error)(f"sources.{source}: {error}") from None
     except OSError as error:
         in_cache = str(error.filename).startswith(config.locate(config.cache))
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS) or (
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS) or (
             in_cache and error.errno in _LASTING
         ):
             raise StoreError(

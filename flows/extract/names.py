@@ -51,5 +51,3 @@ def local_files(pattern: str, folder: Path) -> dict[Path, str]:
             f"no file matches the path {pattern!r}. Paths are relative to the config file's folder."
         )
     return {(folder / name).resolve(): name for name in shown}
-
-

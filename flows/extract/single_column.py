@@ -109,6 +109,6 @@ def _only_numbers(batch: Batch | None, source: Source, name: str, besides: str |
     numeric = columns if len(columns) == 1 else list(filter(is_numeric, columns))
     if len(numeric) != 1:
         raise SourceError(
-            f"{name} has {len(numeric)} columns of numbers. Name one with --column. {suggest('', numeric or columns)}"
+            f"{name} has {len(numeric)} columns of numbers. Name one with --column (or, for one column with decimal commas, pass --decimal ,). {suggest('', numeric or columns)}"
         )
     return numeric[0]

@@ -41,7 +41,7 @@ def refresh_input(
     tables = {source: each.extract.table for source, each in sources.items()}
     seen, audit = observe(config, name, tables)
     job = Job(config, name, seen, guide.entry if guide and guide.fitted else None, tables=tables)
-    through, new_since = _new_days(job, guide)
+    through, new_since = _new_days(audit.last_day, guide)
     verdict = sum((each.verdict for each in sources.values()), columns) + _judge(
         job, audit, new_since
     )
@@ -122,12 +122,11 @@ def _refuse_unreadable(name: str, audit: Audit, established: bool) -> None:
     )
 
 
-def _new_days(job: Job, guide: Prior | None) -> tuple[int | None, int | None]:
+def _new_days(through: int | None, guide: Prior | None) -> tuple[int | None, int | None]:
     """The last day with records, and the first day that the previous release had not seen."""
     before = guide.state if guide else None
-    if job.days is None or job.seen.undated or len(job.days) == 0:
+    if through is None:
         return (before.through, before.new_since) if before else (None, None)
-    through = int(job.days[-1])
     if before is None or before.through is None or through < before.through:
         return through, None
     again = through == before.through and before.status == "held"

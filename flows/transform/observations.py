@@ -66,6 +66,7 @@ class Audit:
     # The fate and local day of each record that the input could have used.
     reasons: Integers
     days: Integers | None
+    last_day: int | None  # of those records that have a date of their own
     notes: tuple[str, ...] = ()
 
     @classmethod
@@ -78,5 +79,6 @@ class Audit:
             pa.concat_tables([part.flagged for part in parts]),
             np.concatenate([part.reasons for part in parts]),
             np.concatenate(days) if len(days) == len(parts) else None,
+            max((part.last_day for part in parts if part.last_day), default=None),
             tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         )

@@ -101,14 +101,17 @@ def _from_table(
         positions, utc, wall, values, censored, table.labels, table.timezone, table.undated
     )
     seen = (everything if used.all() else everything[used]).in_time_order()
-    if days is not None and clock and len(dated := np.flatnonzero(table.clocks[clock].present)):
-        days[dated[-1] + 1 :] = days[used].max(initial=0) + 1  # unreadable rows at the end are new
-    judged = used | (ledger.reasons > np.uint8(Reason.DUPLICATE))
+    judged, last_day = used | (ledger.reasons > np.uint8(Reason.DUPLICATE)), None
+    if days is not None and clock and (dated := table.clocks[clock].present).any():
+        last_day = int(days.max(initial=0, where=judged & dated)) or None
+        # Rows after the last readable clock are new, whatever their neighbours say.
+        days[len(dated) - int(np.argmax(dated[::-1])) :] = (last_day or 0) + 1
     audit = Audit(
         records=ledger.records(table.never_loaded),
         flagged=_flagged(name, table, ledger, None if len(specs) > 1 else values),
         reasons=ledger.reasons[judged],
         days=None if days is None else days[judged],
+        last_day=None if table.undated else last_day,
         notes=tuple(notes),
     )
     return replace(seen, tick=0.0 if seen.wall is None else tick_of(seen.wall)), audit

@@ -20,6 +20,8 @@ from nightfit.errors import ModelError
 # Differences in BIC, on Kass and Raftery's scale: not worth a mention, and very strong evidence.
 EQUALLY_GOOD, CLEARLY_WORSE = 2.0, 10.0
 FEWEST_TO_FIT = 5
+FEWEST_FOR_A_MAXIMUM = 20  # on fewer, the next value too often lies beyond the fitted one
+BOUNDED = {"uniform", "triangular", "beta", "johnson_sb"}
 RECORDS_PER_PARAMETER = 5
 FEWEST_FOR_SMOOTH = 4  # distinct values; fewer are a list of cases, not a curve
 FEWEST_FOR_BEZIER = 200  # records; on fewer it only traces noise that a table keeps more simply
@@ -82,6 +84,8 @@ class Selection:
 
     def _fit_families(self, heaps: Masses) -> list[Candidate]:
         names = self._allowed(DISCRETE if self.bench.sample.discrete else CONTINUOUS)
+        if self.families is None and len(heaps.body.values) < FEWEST_FOR_A_MAXIMUM:
+            names = [name for name in names if name not in BOUNDED]
         forms = {name: catalogue.forms_of(name, self.shift, heaps.body) for name in names}
         return self._fit(forms, heaps)
 

@@ -99,7 +99,7 @@ def _lines(text: str) -> list[str]:
 def _open(request: Request, first: bytes) -> tuple["_Reader", bytes]:
     raw_lines = first[:HEAD_BYTES].splitlines(keepends=True)[: 20 * sheet.ROWS_SEARCHED]
     lines = [streams.decode(line)[0] for line in raw_lines]
-    delimiter = request.source.delimiter or _delimiter(lines, request.columns)
+    delimiter = request.source.delimiter or _delimiter(lines, request)
     head = list(islice(_records(lines, delimiter), sheet.ROWS_SEARCHED))
     layout, skipped = Layout.of(request, [row or [] for row, _ in head])
     widths = Counter(len(row) for row, _ in head[skipped:] if row)
@@ -108,7 +108,7 @@ def _open(request: Request, first: bytes) -> tuple["_Reader", bytes]:
     return _Reader(request, layout, delimiter, width, skipped), first[offset:]
 
 
-def _delimiter(lines: Sequence[str], columns: Sequence[str] | None) -> str:
+def _delimiter(lines: Sequence[str], request: Request) -> str:
     stated = lines[0].strip().strip('"').lower()
     if stated.startswith("sep=") and len(stated) == 5 and stated[4].isascii():
         return stated[4]
@@ -117,11 +117,12 @@ def _delimiter(lines: Sequence[str], columns: Sequence[str] | None) -> str:
         rows = [row or [] for row, _ in islice(_records(lines, delimiter), sheet.ROWS_SEARCHED)]
         widths = Counter(len(row) for row in rows if row)
         width, count = widths.most_common(1)[0] if widths else (0, 0)
-        named = max(sheet.count_named(row, columns) for row in rows)
-        # Figures in two parts, with no names over them, are one column with decimal commas.
-        split_figures = (delimiter, width) == (",", 2) and sheet.find_header(rows, None) is None
-        share = round(count / max(widths.total(), 1), 1)
-        return named, width > 1 and not split_figures, share, width
+        named = max(sheet.count_named(row, request.columns) for row in rows)
+        # Figures in two parts under a single name are one column with decimal commas.
+        paired = (delimiter, width) == (",", 2) and sheet.find_header(rows, None) is None
+        if paired and (request.source.decimal == "," or (widths[1] and len(rows[0]) < 2)):
+            width = 0
+        return named, width > 1, round(count / max(widths.total(), 1), 1) * (width > 0), width
 
     return max([NO_DELIMITER, *DELIMITERS], key=merit)
 

@@ -15,7 +15,15 @@ from flows.extract.formats.sheet import Layout
 from nightfit.errors import SourceError, suggest
 
 LAST_ROWS = 6  # where totals stand
-_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError)
+_DAMAGE = (
+    CalamineError,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    ValueError,
+    RuntimeError,
+)
 _CELL = re.compile(rb'<c [^>]*?r="([A-Z]{1,3})(\d+)"')
 
 

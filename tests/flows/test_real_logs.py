@@ -1,0 +1,145 @@
+"""The configs in examples/, against what the publishers' logs are known to hold."""
+
+import shutil
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.project import ROOT, Project
+
+
+@pytest.fixture
+def example(tmp_path, reference_data):
+    (tmp_path / "logs").symlink_to(reference_data / "logs")
+
+    def copied(name):
+        (tmp_path / name).mkdir()
+        shutil.copy(ROOT / "examples" / name / "nightfit.toml", tmp_path / name)
+        return Project(tmp_path / name)
+
+    return copied
+
+
+def test_call_centre(example):
+    bank = example("call_centre")
+    bank("run")
+    talk = bank.load()["talk_time"]
+    assert bank.entry("calls")["records"] == {"read": 33_344, "used": 33_344, "excluded": {}}
+    assert bank.entry("talk_time")["records"]["used"] == 27_077
+    assert 60 * bank.observe("talk_time")[0].values.mean() == pytest.approx(176.9, abs=0.05)
+    assert 60 * talk.mean() == pytest.approx(176.9, rel=0.006)
+    assert [
+        60 * talk.group(type=kind).quantile(0.5) for kind in ("NW", "PS", "NE")
+    ] == pytest.approx([60, 117, 177], rel=0.04)
+    by_day = bank.load()["calls"].expected(1440 * np.arange(7), 1440 * np.arange(1, 8))
+    assert set(np.argsort(by_day)[:2]) == {4, 5}
+    patience = bank.observe("patience")[0]
+    assert bank.load()["patience"].mean() > 3 * patience.values.mean()
+
+
+def test_bike_share(example):
+    bikes = example("bike_share")
+    bikes("run", "--as-of", "2014-11-24")
+    rides = bikes.load()["ride_time"]
+    assert [
+        bikes.entry(name)["records"][key]
+        for name, key in (("trips", "read"), ("trips", "used"), ("ride_time", "used"))
+    ] == [326_339, 87_380, 86_796]
+    assert [
+        rides.group(subscription_type=kind).mean() for kind in ("Subscriber", "Customer")
+    ] == pytest.approx([8.96, 34.24], rel=0.006)
+    assert all(
+        load["agrees"]
+        for load in bikes.load().parameters["replays"]["trips and ride_time"]["loads"]
+    )
+    longest = bikes.configure(bikes.config.read_text().replace('window = "12 weeks"', "")).observe(
+        "ride_time", date(2015, 1, 1)
+    )[1]
+    assert max(map(float, longest.flagged["value"].to_pylist())) / 1440 == pytest.approx(200, abs=1)
+
+
+def test_fire_calls(example):
+    fire = example("fire_calls")
+    assert (fire.observe("calls")[1].records.used, fire.observe("dispatches")[1].records.read) == (
+        5_292,
+        10_410,
+    )
+    on_scene = fire.configure(
+        fire.config.read_text().replace('start = "Response DtTm"', 'start = "Received DtTm"')
+    ).observe("travel_time")[1]
+    assert on_scene.records.excluded["missing"] == 1_716
+    fire.configure(
+        fire.config.read_text().replace('start = "Dispatch DtTm"', 'start = "Transport DtTm"')
+    )
+    assert fire.observe("busy_time")[1].records.excluded["negative"] == 3
+
+
+def test_production(example):
+    shop = example("production")
+    seen, audit = shop.observe("step_time")
+    assert (audit.records.read, audit.records.excluded) == (
+        4_953,
+        {"filtered": 450, "duplicate": 23},
+    )
+    values, counts = np.unique(seen.values[seen.values > 30], return_counts=True)
+    assert set(values[np.argsort(counts)[-2:]]) == {60, 75}
+    shop("run")
+
+
+def test_sepsis(example):
+    hospital = example("sepsis")
+    records = hospital.observe("first_activity")[1].records
+    assert (records.read, records.used) == (15_214, 1_050)
+    hospital("run")
+    assert hospital.entry("to_triage")["records"]["used"] > 1_000
+
+
+def test_flights(example, reference_data):
+    log = pd.read_csv(reference_data / "logs" / "nycflights13_feb-mar.csv.gz").sort_values(
+        ["month", "day", "sched_dep_time"], kind="stable"
+    )
+    flights = example("flights")
+    seen, audit = flights.observe("departures")
+    assert audit.records.used == audit.records.read == 53_785
+    assert (log.dep_time == 2400).any()
+    # A time of day cannot show a delay of more than half a day.
+    assert np.mean((seen.values == log.dep_delay) | log.dep_delay.isna()) > 0.9995
+    flights("run")
+    assert flights.entry("departures")["model"]["no_show"] == pytest.approx(
+        log.dep_time.isna().mean()
+    )
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "csv"])
+def test_phone_queue(example, ending):
+    phones = example("phone_queue")
+    phones.configure(phones.config.read_text().replace(".xlsx", f".{ending}"))
+    arrivals, (talk, audit) = phones.observe("calls")[0], phones.observe("talk_time")
+    assert (len(arrivals), len(np.unique(arrivals.wall // 86400e6))) == (389, 2)
+    assert np.sum(talk.values == 0) == 159
+    assert audit.records.excluded["missing"] > 0
+
+
+@pytest.mark.parametrize(
+    ("log", "duration", "minutes"),
+    [
+        ("anonymous_bank_1999-02.tsv.gz", "ser_duration", 2.95),
+        ("bayarea_bikeshare_2014.csv.gz", "start_to_end", 16.6),
+        ("sf_fire_calls_2020-04.csv.gz", "response_to_on_scene", 6.0),
+        ("nycflights13_feb-mar.csv.gz", "dep_to_arr", 140),
+        ("production.csv.gz", "start_to_complete", 183),
+        ("sepsis.csv.gz", "er_registration_to_er_triage", 11.1),
+        ("phone_queue.xlsx", "answer_to_completion", 2.12),
+    ],
+)
+def test_init_writes_a_config_that_derives_the_main_duration(
+    project, reference_data, log, duration, minutes
+):
+    """The means were worked out from the files with pandas."""
+    project("init", reference_data / "logs" / log)
+    seen, audit = project.observe(duration)
+    assert seen.values.mean() == pytest.approx(minutes, rel=0.05)
+    assert audit.records.faulty_share < 0.2
+    assert len(project.observe("arrivals")[0]) >= 200

@@ -1,0 +1,42 @@
+"""Runs a refresh in each of the given folders, and kills each with SIGKILL at another step.
+
+A step is a flush or a rename in the store. The slow imports are done once, before forking.
+"""
+
+import os
+import signal
+import sys
+from itertools import count
+
+import flows.refresh.refresh  # noqa: F401
+from checks import gate
+from flows.cli import main
+
+
+def run_until(folder, fatal_step):
+    steps, writing = count(), []
+
+    def counted(function):
+        def wrapper(*arguments):
+            writing.extend(1 for each in arguments if "published" in str(each))
+            skipped = function is os_fsync and not writing and next(flushes) % 15
+            if not skipped and (writing or function is os_fsync) and next(steps) == fatal_step:
+                os.kill(os.getpid(), signal.SIGKILL)
+            return function(*arguments)
+
+        return wrapper
+
+    os_fsync, flushes = os.fsync, count()
+    os.fsync, os.rename, os.replace = map(counted, (os.fsync, os.rename, os.replace))
+    main(["run", "-c", f"{folder}/nightfit.toml"])
+
+
+if __name__ == "__main__":
+    gate.library()
+    for step, folder in enumerate(sys.argv[1:]):
+        if (child := os.fork()) == 0:
+            try:
+                run_until(folder, step)
+            finally:
+                os._exit(0)
+        print("killed" if os.WIFSIGNALED(os.waitpid(child, 0)[1]) else "finished", file=sys.stderr)
