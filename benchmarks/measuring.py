@@ -1,9 +1,12 @@
 """Timing and tables for the benchmarks."""
 
 import os
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 
@@ -33,3 +36,27 @@ def reference_logs() -> Path:
 
 def share(flags: Sequence[bool]) -> str:
     return f"{sum(flags) / len(flags):.1%}"
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    gibibytes: float
+
+
+def cost_of(*arguments: str, folder: Path | None = None) -> Cost:
+    """Run Python in a process of its own. Memory is the peak of it and its children together."""
+    import psutil
+
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen([sys.executable, *arguments], cwd=folder, stdout=subprocess.DEVNULL)
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        with suppress(psutil.Error):
+            if time.perf_counter() - started > 3:
+                family = [process, *process.children()]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+                time.sleep(0.1)
+        time.sleep(0.005)
+    if ended[1]:
+        sys.exit(f"{' '.join(arguments)} failed.")
+    return Cost(time.perf_counter() - started, max(peak, ended[2].ru_maxrss * 1024) / 2**30)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, Self, TypeVar
 
 from prefect import task
@@ -75,13 +76,13 @@ class DaskRunner(PrefectRunner):
     ) -> Iterator[tuple[str, T | Exception]]:
         futures = {}
         for name, arguments in jobs.items():
-            sent = quote((step, by_reference(arguments, self.scratch), self.scratch))
+            sent = partial(run_elsewhere, step, by_reference(arguments, self.scratch), self.scratch)
             futures[name] = self._dask.submit(
-                self._task(stage, name), {"step": run_elsewhere, "arguments": sent}
+                self._task(stage, name), {"step": sent, "arguments": ()}
             )
         for name, future in futures.items():
             try:
-                # Dask gives a lost worker's tasks to another; with none left, it would wait for ever.
+                # Dask gives a lost worker's tasks to another; with none left, it waits for ever.
                 while not future.wrapped_future.done():
                     self._dask.client.wait_for_workers(1, timeout=CLUSTER_WAIT_SECONDS)
                     future.wait(POLL_SECONDS)

@@ -57,6 +57,8 @@ class Lineage:
             return Outcome(base.inputs, base)
         if self._in_the_past:
             return None
+        if base and same(base) and self._pointer() is None:
+            return self.announce(base)  # only the pointer was lost
         for version in reversed(store.versions()):
             if base and version < base.version:
                 break

@@ -30,6 +30,7 @@ def test_the_image_has_every_package_and_does_not_run_as_root():
 
 def test_compose_needs_a_password_publishes_on_loopback_and_sets_real_settings():
     from prefect.settings import Settings
+    from prefect.settings.legacy import _get_valid_setting_names
 
     text = (DEPLOY / "compose.yaml").read_text()
     services = yaml.safe_load(text)["services"]
@@ -38,7 +39,7 @@ def test_compose_needs_a_password_publishes_on_loopback_and_sets_real_settings()
         "${NIGHTFIT_ADDRESS:-127.0.0.1}:4200:4200"
     ]
     files = text + (DEPLOY / "Dockerfile").read_text() + (DEPLOY / "nightfit.service").read_text()
-    assert set(re.findall(r"PREFECT_\w+", files)) <= Settings.valid_setting_names()
+    assert set(re.findall(r"PREFECT_\w+", files)) <= _get_valid_setting_names(Settings)
 
 
 def test_compose_is_valid_to_docker_itself(tmp_path):

@@ -254,7 +254,6 @@ def test_dask_gives_the_same_parameters_and_outlives_a_lost_worker(tmp_path, api
                 [*NIGHTFIT, "run"], env=api.environment, cwd=there.folder, stderr=subprocess.PIPE
             )
         )
-        here("run")
 
         def mapping_a_table(worker):
             return any(
@@ -263,10 +262,13 @@ def test_dask_gives_the_same_parameters_and_outlives_a_lost_worker(tmp_path, api
             )
 
         # A worker that has mapped the table by reference is in the middle of an input.
-        wait_for(
+        busy = wait_for(
             lambda: run.poll() is not None or next(filter(mapping_a_table, workers), None)
-        ).kill()
+        )
+        assert run.poll() is None, run.stderr.read().decode()
+        busy.kill()
         assert run.wait(240) == 0, run.stderr.read()
+    here("run")
     assert (there.release() / "parameters.json").read_bytes() == (
         here.release() / "parameters.json"
     ).read_bytes()
