@@ -27,9 +27,10 @@ def _steps(steps: dict[float, float]) -> Floats:
 
 
 def _peaks(*peaks: tuple[float, float, float]) -> Floats:
-    return 3 + np.sum(
+    bumps: Floats = np.sum(
         [height * np.exp(-0.5 * ((HOURS - at) / width) ** 2) for at, width, height in peaks], axis=0
     )
+    return 3 + bumps
 
 
 # Arrivals an hour, by weekday and minute.
@@ -85,7 +86,8 @@ def trial(job: tuple[str, float, int]) -> tuple[float, float, list[float], bool]
 
 
 def main() -> None:
-    trials, every = int(sys.argv[1]) if len(sys.argv) > 1 else 30, []
+    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 30
+    every: list[tuple[float, float, list[float], bool]] = []
     heading(
         "Rate", "Error over hourly bins': a fifth of the volume", "about 500 a day", "ten times"
     )
@@ -107,7 +109,8 @@ def main() -> None:
     )
     busy = RateProcess(RateTable.from_slots(PATTERNS["smooth, a sine"](0)[::15], 1440), 1440)
     print(
-        f"\nA million arrivals: {seconds(lambda: busy.times(0, 1e6 / busy.table.mean_rate, Seed(1))):.2f} s"
+        "\nA million arrivals: "
+        f"{seconds(lambda: busy.times(0, 1e6 / busy.table.mean_rate, Seed(1))):.2f} s"
     )
 
 

@@ -67,7 +67,9 @@ def main() -> None:
     tracemalloc.start()
     whole_choice(large)
     print(
-        f"\nPeak memory at ten million values: {1 + tracemalloc.get_traced_memory()[1] / large.nbytes:.1f} times the array, itself included."
+        "\nPeak memory at ten million values: "
+        f"{1 + tracemalloc.get_traced_memory()[1] / large.nbytes:.1f} times the array, itself "
+        "included."
     )
 
 

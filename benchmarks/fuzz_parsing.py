@@ -63,7 +63,8 @@ def _samples() -> list[bytes]:
     log.to_excel(workbook, index=False)
     events = "".join(
         f'<event><string key="concept:name" value="a"/><string key="size" value="2"/>'
-        f'<string key="lifecycle:transition" value="{stage}"/><date key="time:timestamp" value="{time.isoformat()}"/></event>'
+        f'<string key="lifecycle:transition" value="{stage}"/><date key="time:timestamp" '
+        f'value="{time.isoformat()}"/></event>'
         for time, stage in zip(start, ["start", "complete"] * 6, strict=True)
     )
     texts = [
@@ -124,7 +125,8 @@ def main() -> None:
                         if "site-packages" not in each.filename
                     ]
                     faults.setdefault(
-                        f"{type(error).__name__} at {Path(ours[-1].filename).name}:{ours[-1].lineno}",
+                        f"{type(error).__name__} at "
+                        f"{Path(ours[-1].filename).name}:{ours[-1].lineno}",
                         seed,
                     )
     print(f"{count:,} damaged files; {len(faults)} kinds of fault.")

@@ -15,7 +15,8 @@ LEVEL = 0.01
 MATERIAL_MEAN_DIFFERENCE = 0.1
 MATERIAL_DISTANCE = 0.1  # between distribution functions
 MATERIAL_SHARE_DIFFERENCE = 0.05  # of records that would have to change category
-# The largest gap between two curves is this much larger, in standard errors, than a gap at one point.
+# The largest gap between two curves is this much larger, in standard errors, than a gap at one
+# point.
 DISTANCE_ALLOWANCE = 0.6
 MOST_EXAMINED = 100_000
 CALMED_ABOVE = 0.999  # one 200-day trip must not decide which group its level joins

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def find_modes(ascending: Floats, step: float = 0.0) -> tuple[float, ...]:
     rising = np.diff(height, prepend=0) > 0
     peaks = np.flatnonzero(rising & ~np.append(rising[1:], False)).tolist()
     while len(peaks) > 1:
-        valleys = [a + int(np.argmin(height[a:b])) for a, b in zip(peaks, peaks[1:], strict=False)]
+        valleys = [a + int(np.argmin(height[a:b])) for a, b in pairwise(peaks)]
         shares = np.add.reduceat(counts, [0, *valleys]) / counts.sum()
         flaws = []
         for index, valley in enumerate(valleys):

@@ -1,4 +1,4 @@
-"""Bootstrap replicates of the models: records are resampled, or whole days where they depend on each other."""
+"""Bootstrap replicates of the models, from resampled records, or days where those are dependent."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -43,7 +43,7 @@ def wants_text(expectation: Json) -> bool:
 
 
 def judge_suite(frame: "pd.DataFrame", expectations: list[Json], name: str) -> Verdict:
-    """Each is built here, since a loaded suite drops the kinds that it does not know, and passes."""
+    """Each is built here: a loaded suite drops the kinds that it does not know, and passes."""
     registry = library().expectations.registry
 
     def rule(expectation: Json) -> Rule:
@@ -57,7 +57,10 @@ def judge_suite(frame: "pd.DataFrame", expectations: list[Json], name: str) -> V
 
         def describe(seen: Any, passed: bool) -> str:
             observed = "" if passed or seen is None else f" (found: {str(seen)[:80]})"
-            return f"{kind}{f' on {columns}' if columns else ''}, from {name}, {'holds' if passed else 'fails'}{observed}."
+            return (
+                f"{kind}{f' on {columns}' if columns else ''}, from {name}, "
+                f"{'holds' if passed else 'fails'}{observed}."
+            )
 
         return Rule(f"{name}: {kind}", built, describe)
 

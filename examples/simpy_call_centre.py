@@ -1,4 +1,4 @@
-"""The demo's call centre in SimPy: `python examples/simpy_call_centre.py nightfit-demo/published`."""
+"""The demo's call centre in SimPy. Give it a store, such as nightfit-demo/published."""
 
 import statistics
 import sys

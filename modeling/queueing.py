@@ -14,7 +14,7 @@ def waits(arrivals: Floats, services: Floats, servers: int) -> Floats:
         start = free[0] if free[0] > arrival else arrival  # max() would double the time
         heapreplace(free, start + service)
         starts.append(start)
-    return np.array(starts) - arrivals
+    return np.asarray(np.array(starts) - arrivals)
 
 
 def servers_for(arrivals: Floats, services: Floats, share: float) -> int:

@@ -26,7 +26,7 @@ class TimePattern:
 
     def indices(self, week_fractions: Numeric) -> Integers:
         slots = np.floor(week_fractions * len(self.slots) + 1e-9).astype(np.int64)
-        return np.array(self.slots)[slots % len(self.slots)]
+        return np.asarray(np.take(self.slots, slots % len(self.slots)))
 
     def to_json(self) -> Json:
         return {"slots": list(self.slots), "models": [model.to_json() for model in self.models]}

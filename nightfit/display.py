@@ -67,13 +67,16 @@ def tornado(bars: Sequence[tuple[str, float]], caption: str) -> str:
     for row, (name, change) in enumerate(ordered):
         top, length = row * ROW_HEIGHT + 3, half * change / largest
         shapes += [
-            f'<text x="{LABEL_WIDTH - 8}" y="{top + 12}" text-anchor="end">{escape(name[:22])}</text>',
+            f'<text x="{LABEL_WIDTH - 8}" y="{top + 12}" '
+            f'text-anchor="end">{escape(name[:22])}</text>',
             f'<path d="M{middle} {top}h{length:.1f}v16H{middle}z" style="fill:{INK}"/>',
             f'<path d="M{middle} {top}h{-length:.1f}v16H{middle}z" style="fill:{PALE}"/>',
             f'<text x="{middle + abs(length) + 6:.1f}" y="{top + 12}">{change:+.3g}</text>',
         ]
     return (
-        f'<svg viewBox="0 0 {LABEL_WIDTH + WIDTH} {height + 20}" style="max-width:{LABEL_WIDTH + WIDTH}px" '
-        f'role="img" aria-label="Tornado chart" font-size="12" fill="currentColor">{"".join(shapes)}'
+        f'<svg viewBox="0 0 {LABEL_WIDTH + WIDTH} {height + 20}" '
+        f'style="max-width:{LABEL_WIDTH + WIDTH}px" '
+        'role="img" aria-label="Tornado chart" font-size="12" '
+        f'fill="currentColor">{"".join(shapes)}'
         f'<text x="{middle}" y="{height + 15}" text-anchor="middle">{escape(caption)}</text></svg>'
     )

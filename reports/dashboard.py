@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 
@@ -121,7 +122,7 @@ def _range(figures: Floats) -> tuple[float, float]:
 
 
 def _last_change(name: str, nights: list[Manifest]) -> tuple[Manifest, str] | None:
-    for before, after in reversed(list(zip(nights, nights[1:], strict=False))):
+    for before, after in reversed(list(pairwise(nights))):
         old, new = before.inputs[name], after.inputs[name]
         if new.raised:
             return after, "drift alarm"

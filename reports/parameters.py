@@ -41,7 +41,7 @@ class Entry:
 
     @classmethod
     def from_json(cls, entry: Json) -> "Entry":
-        typed = {
+        typed: Json = {
             "records": Records(entry["records"]["used"], entry["records"]["excluded"]),
             "warnings": tuple(entry["warnings"]),
             "drift": Drift.from_json(entry["drift"]),

@@ -63,7 +63,8 @@ class SingleFit:
             else f"CV {number(summary.cv, 3)}"
         )
         lines = [
-            f"{self.column}: {summary.count:,} values{f' in {self.unit}' if self.unit else ''}; mean {number(summary.mean)}, "
+            f"{self.column}: {summary.count:,} values{f' in {self.unit}' if self.unit else ''}; "
+            f"mean {number(summary.mean)}, "
             f"median {number(summary.median)}, {spread}, skewness {number(summary.skewness, 3)}",
             f"\nChoice:  {fit.model}",
             f"Verdict: {'Good enough.' if fit.good_enough else 'Not good enough.'} {fit.reason}",
@@ -75,7 +76,8 @@ class SingleFit:
                 else ""
             )
             lines.append(
-                f"The true mean is from {number(fit.mean_interval[0])} to {number(fit.mean_interval[1])} (95%).{more}"
+                f"The true mean is from {number(fit.mean_interval[0])} to "
+                f"{number(fit.mean_interval[1])} (95%).{more}"
             )
         lines += [*self.notes, *fit.notes, self.iid.verdict]
         rows = [

@@ -33,7 +33,10 @@ def describe(entry: Entry) -> str | None:
     distribution = from_json(model)
     text = str(distribution)
     if model["family"] == "mixture":
-        text = f"mixture({', '.join(part['family'] for part in model['components'])}; mean {distribution.mean():.4g})"
+        text = (
+            f"mixture({', '.join(part['family'] for part in model['components'])}; mean "
+            f"{distribution.mean():.4g})"
+        )
     return text + (f", in {len(entry.groups)} groups" if len(entry.groups) > 1 else "")
 
 

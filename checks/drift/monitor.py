@@ -109,12 +109,13 @@ class Monitor:
                 for day, each in state[key].items()
             }
 
-        typed = {
+        typed: Json = {
             "ruler": Ruler(**state["ruler"]),
             "baseline": days("baseline"),
             "recent": days("recent"),
+            "alarm_signals": tuple(state["alarm_signals"]),
         }
-        return cls(**(state | typed | {"alarm_signals": tuple(state["alarm_signals"])}))
+        return cls(**(state | typed))
 
 
 def advance(

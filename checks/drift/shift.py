@@ -140,7 +140,7 @@ class Baseline:
         kinds, scale = series.days % self._cycle, self._scale(series.days)
         if self.topic.share:
             chance = (self._usual[kinds] * self._sizes[kinds] + 0.5) / (self._sizes[kinds] + 1)
-            noise = chance * (1 - chance) / series.counts
+            noise: Floats = chance * (1 - chance) / series.counts
         else:
             noise = 1 / scale if self._name == "volume" else max(self._unit, 1e-12) / series.counts
         return (series.values - self._usual[kinds]) / scale, noise
@@ -237,7 +237,7 @@ class Baseline:
 
 
 def _stretch(usual: float, effect: float, size: float) -> float:
-    """The factor on a share's sampling variance that turns a normal score into the likelihood ratio's."""
+    """The factor on a share's variance that turns a normal score into the likelihood ratio's."""
     before = (usual * size + 0.5) / (size + 1)
     after = min(max(before + effect, 0), 1)
     divergence = special.rel_entr(after, before) + special.rel_entr(1 - after, 1 - before)

@@ -42,7 +42,7 @@ class DailyData:
 
 @dataclass(frozen=True)
 class Ruler:
-    """How records are scored. It is fixed with the baseline, so that all days are measured alike."""
+    """How records are scored. Fixed with the baseline, so that all days are measured alike."""
 
     low: float = 0.0
     high: float = 0.0

@@ -31,14 +31,19 @@ def describe(
             f"{subject} is {_moved(before, after)} {when}, from {before:.4g} to {after:.4g}{unit}."
         )
         if (after - before) * (shift.after - shift.before) <= 0:
-            text += f" Outliers mask it, but typical values are {_moved(shift.before**2, shift.after**2)}."
+            text += (
+                " Outliers mask it, but typical values are "
+                f"{_moved(shift.before**2, shift.after**2)}."
+            )
         return text, before, after
     moved, shares = (
         _moved(shift.before, shift.after),
         f"from {shift.before:.1%} to {shift.after:.1%}",
     )
     text = {
-        "volume": f"Volume is {moved} {when}, from {shift.before:,.0f} to {shift.after:,.0f} a day.",
+        "volume": (
+            f"Volume is {moved} {when}, from {shift.before:,.0f} to {shift.after:,.0f} a day."
+        ),
         "spread": f"The spread about the median is {moved} {when}.",
         "tail": f"The tail's share, above {ruler.tail:.4g}{unit}, went {shares} {when}.",
         "shape": f"The share of the day's arrivals between {part} went {shares} {when}.",

@@ -52,7 +52,8 @@ class Log:
 
     @cached_property
     def days(self) -> Integers:
-        return np.minimum(self.arrivals // self.clock.day, len(self.exposure) - 1).astype(np.int64)
+        days = np.minimum(self.arrivals // self.clock.day, len(self.exposure) - 1)
+        return np.asarray(days, np.int64)
 
     def only(self, days: Mask) -> "Log":
         mine = days[self.days]

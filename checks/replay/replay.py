@@ -103,7 +103,7 @@ def replay(
     effort: float = 1.0,
     seed: int = 0,
 ) -> Replay:
-    """`refit` fits the arrivals to some days only; without it, the ingredients stand as they are."""
+    """`refit` fits the arrivals to some days only; without it, the ingredients all stand."""
     notes = []
     if log.kept < 1:
         notes.append(f"The log is large, so {log.kept:.1%} of its customers and servers stand in.")
@@ -134,7 +134,8 @@ def replay(
                 )
                 notes.append(
                     f"With every ingredient the mean wait was off by {math.expm1(missed):+.0%}, so "
-                    f"the models are published with {change}, which also did better on weeks left out."
+                    f"the models are published with {change}, which also did better on weeks left "
+                    "out."
                 )
                 recipe, modelled = best, challenger
             else:

@@ -38,7 +38,8 @@ def init(
         text = scaffold(logs, config, timezone, day_first)
     write_file(config, text.encode())
     say(
-        f"{text}\nWrote {config}. Next: nightfit run{'' if config == DEFAULT_CONFIG else f' -c {config}'}"
+        f"{text}\nWrote {config}. Next: nightfit "
+        f"run{'' if config == DEFAULT_CONFIG else f' -c {config}'}"
     )
 
 

@@ -89,5 +89,6 @@ def prune(
         say_json({"removed": doomed, "dry_run": dry_run})
     else:
         say(
-            f"{'Would remove' if dry_run else 'Removed'} {len(doomed)} releases{': ' * bool(doomed)}{', '.join(map(str, doomed))}"
+            f"{'Would remove' if dry_run else 'Removed'} {len(doomed)} "
+            f"releases{': ' * bool(doomed)}{', '.join(map(str, doomed))}"
         )

@@ -51,8 +51,8 @@ def status(
     else:
         data = f" on data before {latest.as_of}" if latest.as_of else ""
         say(
-            f"Release {latest.version}{data}, published {latest.published_at[:16].replace('T', ' ')} UTC"
-            + f": older than {max_age}" * old
+            f"Release {latest.version}{data}, published "
+            f"{latest.published_at[:16].replace('T', ' ')} UTC" + f": older than {max_age}" * old
         )
         say(f"{summary.text(latest.inputs)}\n\nReport: {opened.path_of(latest.version, REPORT)}")
     raise typer.Exit(OLD if old else HELD if latest.held else DRIFT if drifting else 0)

@@ -1,4 +1,4 @@
-"""Logs in a database. The window's rows are streamed into the cache, and read from there as a file."""
+"""Logs in a database. The window's rows are streamed into the cache, and read as a file."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -63,7 +63,8 @@ def dump(config: Config, name: str, as_of: date | None, folder: Path) -> dict[Pa
         ) from None
     except (exc.SQLAlchemyError, ImportError, ValueError) as error:
         raise SourceError(
-            f"url cannot be used ({hide(str(error))}). It is a SQLAlchemy URL, and its driver must be installed."
+            f"url cannot be used ({hide(str(error))}). It is a SQLAlchemy URL, and its driver "
+            "must be installed."
         ) from None
 
 
@@ -80,7 +81,7 @@ def _relation(
     connection: sql.Connection, table: str | None, query: str | None
 ) -> tuple[Any, list[str]]:
     def over(columns: Sequence[str]) -> Any:
-        named = [sql.column(sql.quoted_name(column, True)) for column in columns]
+        named: list[Any] = [sql.column(sql.quoted_name(column, True)) for column in columns]
         if query is not None:
             # A colon would otherwise start a bound parameter.
             return (
@@ -154,7 +155,7 @@ def _statement(
 
 
 class _Scale:
-    """How a clock column holds its dates, where that is a way in which the database can compare them."""
+    """How a clock column holds its dates, if the database can compare them in that form."""
 
     def __init__(self, kind: type, oldest: date, per_second: int = 1) -> None:
         self._kind, self.oldest, self._per_second = kind, oldest, per_second

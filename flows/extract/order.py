@@ -8,7 +8,8 @@ from flows.extract.values.clocks import ANY_ORDER
 from flows.extract.values.dates import ORDERS
 from nightfit.errors import SourceError
 
-# Dates that fit only the losing order are typing slips up to this share; beyond it, a second format.
+# Dates that fit only the losing order are typing slips up to this share; beyond it, a second
+# format.
 MOST_DISSENT = 0.05
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _REMEDY = "Set the source's day_first = true or false, or give the pattern in its formats."

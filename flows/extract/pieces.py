@@ -1,4 +1,4 @@
-"""A piece is one batch of a file, typed. It depends on nothing but its file, so it can be cached."""
+"""A piece is one batch of a file, typed. It depends on its file alone, so it can be cached."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator

@@ -59,7 +59,7 @@ def fetch(pattern: str, source: Source, folder: Path) -> dict[Path, str]:
 
 
 def _copy_for(url: str, folder: Path) -> tuple[Path, Path, Any]:
-    """Where the copy goes, where its marks of change go, and those marks if the copy is as it was."""
+    """The paths of the copy and of its marks of change, and those marks if the copy is intact."""
     copy = folder / hashlib.sha256(url.encode()).hexdigest()[:32]
     noted = read_sealed(marks := copy.with_suffix(".json"))
     status = copy.stat() if copy.exists() else None

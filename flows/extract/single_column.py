@@ -66,7 +66,8 @@ def read_values(
             bad := np.flatnonzero(np.isin(parsed[-1].states, (State.UNPARSEABLE, State.TWO_PARTS)))
         ):
             raise SourceError(
-                f"{path}, row {batch.rows[bad[0]]}: {column} holds {as_text(raw)[int(bad[0])].as_py()[:60]!r}, which is not "
+                f"{path}, row {batch.rows[bad[0]]}: {column} holds "
+                f"{as_text(raw)[int(bad[0])].as_py()[:60]!r}, which is not "
                 "a finite number or a length such as 1:05:30. Mend it, or name it with --missing."
             )
     numbers, states = (
@@ -96,7 +97,7 @@ def read_values(
 def _only_numbers(batch: Batch | None, source: Source, name: str, besides: str | None) -> str:
     if batch is None or not len(batch.table):
         raise SourceError(f"{name} is empty: there are no values to fit.")
-    columns = [column for column in batch.table.column_names if column != besides]
+    columns: list[str] = [column for column in batch.table.column_names if column != besides]
 
     def is_numeric(column: str) -> bool:
         parsed = parse_numbers(
@@ -109,6 +110,7 @@ def _only_numbers(batch: Batch | None, source: Source, name: str, besides: str |
     numeric = columns if len(columns) == 1 else list(filter(is_numeric, columns))
     if len(numeric) != 1:
         raise SourceError(
-            f"{name} has {len(numeric)} columns of numbers. Name one with --column (or, for one column with decimal commas, pass --decimal ,). {suggest('', numeric or columns)}"
+            f"{name} has {len(numeric)} columns of numbers. Name one with --column (or, for one "
+            f"column with decimal commas, pass --decimal ,). {suggest('', numeric or columns)}"
         )
     return numeric[0]

@@ -90,7 +90,8 @@ def fit_arrival_input(job: Job, spec: Arrivals) -> Modelled:
     ]
     if groups:
         findings.append(
-            f"The mix of {len(groups)} groups {'varies by the hour' if varying else 'is steady through the week'}."
+            f"The mix of {len(groups)} groups "
+            f"{'varies by the hour' if varying else 'is steady through the week'}."
         )
     remarks, warnings = _coverage_remarks(job, calendar, fitted, first)
     section = Section(
@@ -153,7 +154,10 @@ def _reason(fitted: ArrivalFit, spec: Arrivals) -> str:
     process, rates = fitted.process, fitted.rates
     kind = "A renewal process" if process.gaps else "Poisson arrivals"
     if process.cycle == "none":
-        return f"{kind} at one steady rate, since {'the config says so' if spec.cycle == 'none' else 'no daily or weekly pattern is evident'}."
+        return (
+            f"{kind} at one steady rate, since "
+            f"{'the config says so' if spec.cycle == 'none' else 'no cycle is evident'}."
+        )
     shape = "steps chosen from the data"
     if spec.interval:
         shape = f"steps of {spec.interval}"
@@ -172,7 +176,8 @@ def _ingredients(fitted: ArrivalFit) -> list[str]:
     process, found, words = fitted.process, fitted.variability, []
     if process.day_factors:
         words.append(
-            f"Days differ in busyness by {found.busyness**0.5:.0%} beyond chance, so each day draws a factor."
+            f"Days differ in busyness by {found.busyness**0.5:.0%} beyond chance, so each day "
+            "draws a factor."
         )
     if found.bursts:
         widths = ", ".join(
@@ -182,7 +187,8 @@ def _ingredients(fitted: ArrivalFit) -> list[str]:
         words.append(f"The rate comes in bursts within the day, varying by {widths}.")
     if process.batch:
         words.append(
-            f"Arrivals come in batches of {process.batch.mean():.2f} on average, beyond ties of the clock."
+            f"Arrivals come in batches of {process.batch.mean():.2f} on average, beyond ties of "
+            "the clock."
         )
     if process.gaps:
         words.append(f"Gaps are not exponential; relative to their mean they are {process.gaps}.")
@@ -224,7 +230,8 @@ def _coverage_remarks(
     if fitted.rates.unobserved.any():
         hours = fitted.rates.unobserved.sum() * 24 / SLOTS
         warnings.append(
-            f'The log never covers {hours:.1f} hours of the day, which are published as closed. Set cycle = "none" for one rate throughout.'
+            f"The log never covers {hours:.1f} hours of the day, which are published as closed. "
+            'Set cycle = "none" for one rate throughout.'
         )
     if job.seen.undated:
         warnings.append("The log has no dates, so each time its clock falls back a new day starts.")

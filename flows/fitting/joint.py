@@ -45,7 +45,9 @@ def fit_joint_input(job: Job) -> Modelled:
             "marginals": [marginal.to_json() for marginal in marginals],
             "normal_correlation": matrix.tolist(),
         },
-        reason="Each quantity keeps its own distribution, and correlated normals tie them together.",
+        reason=(
+            "Each quantity keeps its own distribution, and correlated normals tie them together."
+        ),
         summary={"mean": marginals[0].mean()},
         sections=(Section(findings=(*regime.findings, *findings)), *sections),
         period=job.period(regime.since),

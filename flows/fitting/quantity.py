@@ -166,7 +166,8 @@ class _Fitter:
         if variable.by_time and series.hours is not None:
             means = [model.mean() for model in variable.by_time.models]
             findings.append(
-                f"It varies with the time of week: {len(means)} periods have means from {min(means):.3g} "
+                f"It varies with the time of week: {len(means)} periods have means from "
+                f"{min(means):.3g} "
                 f"to {max(means):.3g}, which sample(at=...) follows."
             )
             charts.append(
@@ -176,7 +177,8 @@ class _Fitter:
             )
         if variable.serial:
             findings.append(
-                f"Successive values are correlated ({variable.serial.autocorrelations[0]:.2f} at lag 1), "
+                f"Successive values are correlated ({variable.serial.autocorrelations[0]:.2f} at "
+                "lag 1), "
                 "which draws reproduce with the distribution kept."
             )
         iid = check_iid(series.values, self.job.config.seed)

@@ -25,7 +25,8 @@ def review(
     if len(whole.modes) > 1:
         places = " and ".join(f"{mode:.3g}" for mode in whole.modes)
         findings.append(
-            f"There are {len(whole.modes)} modes, near {places}{unit}: a sign of unlike populations."
+            f"There are {len(whole.modes)} modes, near {places}{unit}: a sign of unlike "
+            "populations."
         )
     if spec.pool_with:
         pooled = {POOLED_COLUMN: seen.labels[POOLED_COLUMN]}
@@ -41,7 +42,8 @@ def _about_outliers(outliers: Outliers, unit: str) -> str:
     fence = f"{outliers.fence:f}".rstrip("0").rstrip(".")
     bound = f'"{fence}{unit}"' if unit else fence
     return (
-        f"Outliers above {fence}{unit} ({outliers.count:,}, up to {outliers.largest:.4g}) are kept, "
+        f"Outliers above {fence}{unit} ({outliers.count:,}, up to {outliers.largest:.4g}) are "
+        "kept, "
         f"since tails drive queues. `valid = {{ max = {bound} }}` would exclude them, moving the "
         f"mean from {outliers.mean:.4g} to {outliers.mean_without:.4g}."
     )

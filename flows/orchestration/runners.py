@@ -49,7 +49,7 @@ class DaskRunner(PrefectRunner):
     """The workers must see the config's folder, the logs and the cache at the same paths."""
 
     def __enter__(self) -> Self:
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
 
         self._stack = ExitStack()
         options = {"timeout": CLUSTER_WAIT_SECONDS / 2}

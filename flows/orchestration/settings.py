@@ -1,4 +1,4 @@
-"""Whether a Prefect server is configured, found out without the seconds that Prefect takes to import."""
+"""Whether a Prefect server is configured, found out without Prefect's slow import."""
 
 import os
 import re

@@ -85,7 +85,10 @@ def from_expert(
 def from_fallback(config: Config, name: str, prior: Prior | None, records: Records) -> InputResult:
     spec, needed = config.inputs[name], config.gate_of(name).min_records
     assert isinstance(spec, Quantity) and spec.fallback
-    reason = f"The expert fallback serves until there are {needed} usable records; there are {records.used}."
+    reason = (
+        f"The expert fallback serves until there are {needed} usable records; there are "
+        f"{records.used}."
+    )
     result = from_expert(config, name, spec.fallback, reason, prior)
     return replace(result, entry=replace(result.entry, records=records, warnings=(reason,)))
 
@@ -93,7 +96,7 @@ def from_fallback(config: Config, name: str, prior: Prior | None, records: Recor
 def _judge_columns(
     config: Config, name: str, sources: Mapping[str, SourceResult], established: bool
 ) -> Verdict:
-    """A column that no file has ever had is the config's mistake; one that has gone is the data's."""
+    """A column that no file ever had is the config's mistake; one that has gone is the data's."""
     verdict = Verdict()
     for source, each in sources.items():
         settings = config.sources[source]
@@ -116,7 +119,8 @@ def _refuse_unreadable(name: str, audit: Audit, established: bool) -> None:
     ).to_pylist()[0]
     where = f"column {first['column']!r}" if first["column"] else "line"
     raise SourceError(
-        f"inputs.{name}: no record can be read. In {first['file']}, row {first['row']}, the {where} "
+        f"inputs.{name}: no record can be read. In {first['file']}, row {first['row']}, the "
+        f"{where} "
         f"holds {first['value']!r}. Check the column, or say how to read it with the source's "
         "formats, date, decimal or delimiter."
     )
@@ -151,7 +155,10 @@ def _notes(audit: Audit) -> tuple[str, ...]:
     duplicates = audit.records.count(Reason.DUPLICATE)
     if duplicates <= MANY_DUPLICATES * audit.records.used:
         return audit.notes
-    note = f"{duplicates:,} rows were dropped as duplicates. If exports do not overlap, check that id is unique."
+    note = (
+        f"{duplicates:,} rows were dropped as duplicates. If exports do not overlap, check that "
+        "id is unique."
+    )
     return (*audit.notes, note)
 
 

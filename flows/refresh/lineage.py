@@ -1,4 +1,4 @@
-"""Where a refresh stands among a store's releases: which it builds on, and which it would repeat."""
+"""Which of a store's releases a refresh builds on, and which it would repeat."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress

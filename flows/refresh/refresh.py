@@ -26,7 +26,7 @@ from reports.store.store import Store
 
 
 def refresh(runner: Runner, as_of: date | None = None, *, in_sequence: bool = False) -> Outcome:
-    """With `in_sequence`, build on the night before `as_of`, and leave a later night as the latest."""
+    """With `in_sequence`, build on the night before `as_of`, and leave any later one latest."""
     config, store = runner.config, Store(runner.config.locate(runner.config.store))
     with one_at_a_time(config), runner.refreshing():
         lineage = Lineage(store, as_of if in_sequence else None)

@@ -1,4 +1,4 @@
-"""The step for the replays: which pairs there are, the log as a queue, and what the result settles."""
+"""The step for the replays: the pairs, the log as a queue, and what the result settles."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -62,7 +62,8 @@ def pairs_of(config: Config, results: Mapping[str, InputResult]) -> dict[str, Pa
                 >= SAME_RECORDS
                 and name not in {pair.service for pair in config.replays.values()}
             ]
-            # The longest is most likely to be the service, and it settles the arrivals' ingredients.
+            # The longest is most likely to be the service, and it settles the arrivals'
+            # ingredients.
             services.sort(key=lambda name: -results[name].entry.summary.get("mean", 0))
             for service in services[:MOST_DEFAULT_SERVICES]:
                 pairs.setdefault(
@@ -158,7 +159,10 @@ def run_replay(
             )
         )
     }
-    borrowing = f"{customers.borrowed:.0%} of the arrivals have no {pair.service} of their own, and borrow one from near in time."
+    borrowing = (
+        f"{customers.borrowed:.0%} of the arrivals have no {pair.service} of their own, and "
+        "borrow one from near in time."
+    )
     notes = (borrowing,) if customers.borrowed > FEW_BORROWED else ()
     return ReplayEvidence(pair.arrivals, pair.service, result, notes, trust, effects)
 
@@ -200,7 +204,10 @@ def _drift_effect(
         before, after = around
     else:
         return None
-    return f"With {servers} servers, that takes the replayed mean wait from {before:.3g} to {after:.3g} {unit}."
+    return (
+        f"With {servers} servers, that takes the replayed mean wait from {before:.3g} to "
+        f"{after:.3g} {unit}."
+    )
 
 
 def settle(
@@ -226,10 +233,14 @@ def settle(
                     )
             if missed and name == each.service:
                 errors = " and ".join(
-                    f"{load.model.mean.value:.3g} against {load.log.mean.value:.3g} with {load.servers} servers"
+                    f"{load.model.mean.value:.3g} against {load.log.mean.value:.3g} with "
+                    f"{load.servers} servers"
                     for load in missed
                 )
-                warning = f"With {each.arrivals}, the models do not reproduce the log's queue: the mean wait is {errors}."
+                warning = (
+                    f"With {each.arrivals}, the models do not reproduce the log's queue: the mean "
+                    f"wait is {errors}."
+                )
                 entry = replace(entry, warnings=(*entry.warnings, warning))
             if name in each.drift_effects and all(e.topic != "wait" for e in entry.drift.evidence):
                 effect = Evidence("wait", each.drift_effects[name])

@@ -39,7 +39,7 @@ class InputResult:
 
 
 def unit_of(config: Config, name: str) -> str | None:
-    kinds = [part.kind for part in config.parts(name).values()] or ["expert"]
+    kinds: list[str] = [part.kind for part in config.parts(name).values()] or ["expert"]
     return config.unit if any(kind in TIME_KINDS for kind in kinds) else None
 
 

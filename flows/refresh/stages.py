@@ -77,7 +77,7 @@ def _after_failure(
 def replay_inputs(
     runner: Runner, sources: Sources, results: dict[str, InputResult]
 ) -> tuple[dict[str, InputResult], dict[str, ReplayEvidence]]:
-    """The first pair that an input is in settles its ingredients; later pairs replay the outcome."""
+    """An input's first pair settles its ingredients; later pairs replay the outcome."""
     config, done = runner.config, {}
     waiting = replays.pairs_of(config, results)
     effort = max(1 / max(len(waiting), 1), replays.LEAST_EFFORT)

@@ -50,7 +50,7 @@ def _whole_days(job: Job, ends_at_midnight: bool) -> Integers:
 def watch(
     data: DailyData | None, state: Json | None, unit: str, may_adopt: bool
 ) -> tuple[Monitor | None, Drift]:
-    """With no monitor yet, or one that has seen later days than these, there is nothing to judge."""
+    """With no monitor yet, or one that has seen later days, there is nothing to judge."""
     if data is None or state is None:
         return None, Drift()
     monitor = Monitor.from_json(state)

@@ -69,9 +69,8 @@ def find_id(table: Table, found: Survey) -> str | None:
             ids.all()
             and distinct >= 0.5 * len(ids)
             and distinct == len(np.unique(combine([ids, rows])))
-        ):
-            if name not in found.numbers or named(r"id|number|no", name):
-                return name
+        ) and (name not in found.numbers or named(r"id|number|no", name)):
+            return name
     return None
 
 
@@ -191,7 +190,7 @@ class Proposer:
         return None
 
     def _between_activities(self) -> list[Section]:
-        """With completions only: from the usual first activity to each that commonly comes later."""
+        """With completions only: from the usual first activity to each that commonly follows."""
         table, activity = self._table, self._table.labels["activity"]
         order = np.lexsort((table.clocks["end"].values, table.keys["case"]))
         cases, codes = table.keys["case"][order], activity.codes[order]
@@ -279,7 +278,8 @@ class Proposer:
         if bound and longest > FAR_OUT * max(usual, seconds_in(bound) / 2):
             section.keys["valid"] = {"max": bound}
             section.remarks["valid"] = (
-                f"drops {np.sum(seconds[used] > seconds_in(bound)):,}; the longest is {longest / 3600:,.1f} hours"
+                f"drops {np.sum(seconds[used] > seconds_in(bound)):,}; the longest is "
+                f"{longest / 3600:,.1f} hours"
             )
         if (lacking := float(np.mean(np.isnan(seconds[kept])))) > 0.8 * Gate().max_missing:
             section.keys["gate"] = {"max_missing": min(1.0, round(lacking + 0.15, 1))}

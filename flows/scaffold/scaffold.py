@@ -112,8 +112,8 @@ def _as_pattern(paths: list[str], folder: Path) -> str | list[str]:
     if len(paths) == 1:
         return paths[0]
     start, end = (
-        os.path.commonprefix(paths),
-        os.path.commonprefix([path[::-1] for path in paths])[::-1],
+        os.path.commonprefix(paths),  # noqa: RUF071 (by character, to make a glob)
+        os.path.commonprefix([path[::-1] for path in paths])[::-1],  # noqa: RUF071
     )
     digits = "0123456789-_"
     for pattern in (
@@ -166,7 +166,8 @@ def _describe(
     inputs = Proposer(table, found, name).inputs()
     if not inputs:
         raise ConfigError(
-            f"{files[-1].name} has no column of clocks or numbers that nightfit recognises. Write the config by hand."
+            f"{files[-1].name} has no column of clocks or numbers that nightfit recognises. Write "
+            "the config by hand."
         )
     remarks = {
         "id": "a later row with the same id replaces the earlier",

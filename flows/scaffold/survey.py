@@ -18,8 +18,14 @@ from nightfit.errors import SourceError
 
 MOSTLY = 0.8
 PLACEHOLDER_SHARE = 0.01  # no real time of day recurs this often
-_TIME_WORDS = r"time|date|stamp|dttm|start|end|begin|finish|arriv|enter|entry|exit|creat|clos|open|answer|complet|_at$|^ts$|_ts$|epoch|^t\d?$"
-_LENGTH_WORDS = r"duration|elapsed|length|\bin\b|service.?times?$|(talk|wait|queue|hold|handl\w*|process\w*).?time"
+_TIME_WORDS = (
+    r"time|date|stamp|dttm|start|end|begin|finish|arriv|enter|entry|exit|creat|clos|open|answer"
+    r"|complet|_at$|^ts$|_ts$|epoch|^t\d?$"
+)
+_LENGTH_WORDS = (
+    r"duration|elapsed|length|\bin\b|service.?times?$"
+    r"|(talk|wait|queue|hold|handl\w*|process\w*).?time"
+)
 _ID_WORDS = r"(^|[^a-z])(id|no|nr|number|key|uuid|ref|case|ticket|order)($|[^a-z])|[a-z]id$"
 _ROLES = {
     "case": r"^(case|trace|process.?instance)(.?(id|name|concept:name|number|no))?$",
@@ -61,7 +67,9 @@ def survey(sample: pa.Table, source: Source, comma_likely: bool) -> Survey:
         for part in ("year", "month", "day")
     ]
     split_date = [name for name in parts if name] if all(parts) else []
-    days, times, coarse = [], [], []
+    days: list[str] = []
+    times: list[str] = []
+    coarse: list[str] = []
     for name, text in texts.items():
         filled = text.filter(~is_missing(text, ()))
         if len(filled) == 0 or name in split_date:
@@ -104,14 +112,11 @@ def survey(sample: pa.Table, source: Source, comma_likely: bool) -> Survey:
 def _as_clock(name: str, column: pa.Array, filled: pa.Array) -> Column | None:
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         return next(iter(parse_clocks(column, ()).by_order.values()))
-    if matches(filled, r"-?[\d.,]+").mean() > 0.5 and not matches(filled, r"\d+\.\d+\.\d+").any():
-        # Any number could pass for some clock, so its name must say that it is one.
-        if (
-            not named(f"{_TIME_WORDS}|day$", name)
-            or named(_ID_WORDS, name)
-            or named(_LENGTH_WORDS, name)
-        ):
-            return None
+    numeric = matches(filled, r"-?[\d.,]+").mean() > 0.5
+    # Any number could pass for some clock, so its name must say that it is one.
+    says_so = named(f"{_TIME_WORDS}|day$", name) and not named(f"{_ID_WORDS}|{_LENGTH_WORDS}", name)
+    if numeric and not says_so and not matches(filled, r"\d+\.\d+\.\d+").any():
+        return None
     try:
         readings = parse_clocks(filled, ())
     except SourceError:

@@ -96,7 +96,8 @@ class Measurer:
         unit = self.source.units.get(name) or spec.column_unit
         if unit is None and np.any(column.states == State.TWO_PARTS):
             raise ConfigError(
-                f"the column {name!r} has values such as 5:30. Set column_unit to 'minutes' if that "
+                f"the column {name!r} has values such as 5:30. Set column_unit to 'minutes' if "
+                "that "
                 "is minutes and seconds, or to 'hours' if it is hours and minutes."
             )
         if unit is None and np.any(column.states == State.GOOD):

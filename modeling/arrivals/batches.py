@@ -76,4 +76,4 @@ def _unpick(
                 for j in sizes
             ]
         )
-    return batches
+    return np.asarray(batches)

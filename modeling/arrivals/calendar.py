@@ -77,7 +77,7 @@ class _Silences:
     def __init__(self, calendar: Calendar) -> None:
         self._calendar = calendar
         self._running = np.pad(np.cumsum(calendar.counts, axis=1), ((0, 0), (1, 0)))
-        self._usable = calendar.exposure.any(axis=1)
+        self._usable = np.asarray(calendar.exposure.any(axis=1))
         self._weekdays = calendar.weekdays
 
     def holes(self) -> list[tuple[float, float]]:

@@ -1,4 +1,4 @@
-"""Fits an arrival process: the rate, then each departure from Poisson for which there is evidence."""
+"""Fits an arrival process: the rate, then each departure from Poisson that the data show."""
 
 from dataclasses import dataclass, replace
 
@@ -45,7 +45,7 @@ class ArrivalFit:
         variance = self.rates.relative_variance.copy()
         for group in self.rates.types.volumes:
             days = np.sum(np.isin(calendar.weekdays, group) & calendar.counts.any(axis=1))
-            variance[list(group)] += self.variability.busyness / max(days, 1)
+            variance[list(group)] += self.variability.busyness / max(int(days), 1)
         ratio = np.exp(1.96 * np.sqrt(np.minimum(variance, 1)))
         return self.rates.rates / ratio, self.rates.rates * ratio
 

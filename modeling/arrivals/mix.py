@@ -15,7 +15,7 @@ MOST_WEEKS = 26  # a longer log is folded onto this many, to bound the table
 def hourly_shares(
     weeks: Integers, hours: Integers, groups: Integers, count: int, day_types: Sequence[Weekdays]
 ) -> Floats:
-    """Of shape (groups, 168), or (groups, 1) where the mix does not vary. `hours` are of the week."""
+    """Of shape (groups, 168), or (groups, 1) for a steady mix. `hours` are of the week."""
     cells = ((weeks % MOST_WEEKS) * 168 + hours).astype(np.int64) * count + groups
     by_week = np.bincount(cells, minlength=MOST_WEEKS * 168 * count).reshape(-1, 7, 24, count)
     table = by_week.sum(axis=0).astype(float)
@@ -23,7 +23,7 @@ def hourly_shares(
     statistic, freedom = _chi_square(
         by_week, table / np.maximum(table.sum(axis=-1, keepdims=True), 1)
     )
-    freedom -= np.count_nonzero(table) - np.count_nonzero(table.sum(axis=-1))
+    freedom -= int(np.count_nonzero(table) - np.count_nonzero(table.sum(axis=-1)))
     noise = max(1.0, statistic / freedom) if freedom > 10 else 1.0
     # The mix can differ between days whose totals do not, so weekends are given their chance.
     kinds = [
@@ -42,7 +42,7 @@ def hourly_shares(
     )
 
 
-def _chi_square(cells: Floats, shares: Floats) -> tuple[float, int]:
+def _chi_square(cells: Floats | Integers, shares: Floats) -> tuple[float, int]:
     due = cells.sum(axis=-1, keepdims=True) * shares
     statistic = float(np.sum((cells - due)[due > 0] ** 2 / due[due > 0]))
     return statistic, int(np.count_nonzero(due) - np.count_nonzero(due.sum(axis=-1)))

@@ -84,7 +84,7 @@ def _kolmogorov(name: str, uniforms: Floats) -> PoissonTest | None:
 
 
 def _dispersion(calendar: Calendar, rates: WeeklyRates) -> PoissonTest | None:
-    """Whether like days differ in their hourly counts by more than chance. The index should be 1."""
+    """Whether like days' hourly counts differ by more than chance. The index should be 1."""
     statistic = freedom = variance = 0.0
     # Given the weeks, each weekday stands alone, so that pooling cannot be mistaken for dispersion.
     apart = len(calendar.counts) >= 21

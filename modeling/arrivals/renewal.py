@@ -64,5 +64,5 @@ def _is_renewal(
     if correlation > max(MATERIAL_CORRELATION, 3 / math.sqrt(5 * size)):
         return False
     counts, due = (in_blocks(grid, 4 * SLOTS_AN_HOUR) for grid in (calendar.counts, expected))
-    allowance = MOST_EXTRA_DISPERSION + 3 * math.sqrt(2 / max(np.count_nonzero(due), 1))
+    allowance = MOST_EXTRA_DISPERSION + 3 * math.sqrt(2 / max(int(np.count_nonzero(due)), 1))
     return bool(np.sum((counts - due) ** 2) / due.sum() <= allowance * spread)

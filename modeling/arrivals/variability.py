@@ -75,7 +75,7 @@ def estimate_variability(
     scale = 1 + float(np.mean(noise[whole] / due[whole] ** 2)) / 2
     p_value = float(special.chdtrc(freedom / scale, statistic / scale))
     errors = noise / np.maximum(due, 1e-150) ** 2
-    by_weekday = {}
+    by_weekday: dict[int, tuple[Distribution, Distribution]] = {}
     for group in rates.types.shapes:
         days = whole & np.isin(calendar.weekdays, group)
         days = days if days.sum() >= FEWEST_DAYS_FOR_OWN else whole

@@ -88,7 +88,7 @@ class Yardstick:
         values = self._sample.values
         ranks = cut(values, 200, even=600)
         x = np.unique(values[np.concatenate([ranks[:-1], ranks[1:] - 1])])
-        below, through = (np.searchsorted(values, x, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        below, through = (np.searchsorted(values, x, side) for side in ("left", "right"))
         return x, below / len(values), through / len(values)
 
     def _distances(self, model: Distribution, x: Floats, below: Floats, through: Floats) -> Floats:

@@ -46,7 +46,7 @@ class Intervals:
 
     @cached_property
     def _halves(self) -> list[tuple[Integers, Floats, Integers, Integers]]:
-        halves = []
+        halves: list[tuple[Integers, Floats, Integers, Integers]] = []
         for members in (
             np.flatnonzero(self.lows < self.median),
             np.flatnonzero(self.lows >= self.median),
@@ -112,7 +112,7 @@ class Likelihood:
 
     def __call__(self, model: Distribution) -> Numeric:
         """The log-likelihood of each row; parameters of shape (..., rows, 1) give (..., rows)."""
-        total = 0.0
+        total: Numeric = 0.0
         with np.errstate(all="ignore"):
             if not self.rounding.step:
                 total = np.sum(model.log_density(self.points.x) * self.points.weights, axis=-1)
@@ -152,7 +152,8 @@ class Likelihood:
 
 def of_sample(sample: Sample) -> Likelihood:
     values, step = sample.values, sample.rounding.step
-    lows, highs, counts = np.empty(0), np.empty(0), np.empty(0)
+    nothing: Floats = np.empty(0)
+    lows = highs = counts = nothing
     if step:
         ranks = _interval_ranks(sample)
         counts = np.diff(ranks).astype(float)

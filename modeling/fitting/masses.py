@@ -73,7 +73,7 @@ def find(sample: Sample, bound: float) -> Masses:
     spans = [(0, stopped)] if (stopped := _stopped(sample)) else []
     stride = max(FEWEST_IN_HEAP, int(SMALLEST_HEAP_SHARE * len(values)))
     for value in np.unique(values[stopped::stride]):
-        start, end = (int(np.searchsorted(values, value, side)) for side in ("left", "right"))  # type: ignore[call-overload]
+        start, end = (int(np.searchsorted(values, value, side)) for side in ("left", "right"))
         excess = _excess(sample, value, end - start)
         if excess >= stride or (value == bound and not sample.rounding.step):
             spans.append((start, start + excess))

@@ -169,7 +169,10 @@ class Selection:
         why = "The config or call asks for it"
         if self.candidates:
             best = self.candidates[0]
-            why = f"No family is good enough: the best is {_title(best).lower()}, but {best.shortfall}"
+            why = (
+                f"No family is good enough: the best is {_title(best).lower()}, but "
+                f"{best.shortfall}"
+            )
         elif self.families is None:
             why = "No family can describe these values"
         listed = sample.discrete or sample.distinct < FEWEST_FOR_SMOOTH

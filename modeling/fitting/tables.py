@@ -58,7 +58,7 @@ def empirical(sample: Sample, tail: bool = False) -> Distribution:
 def _mean_beyond(sample: Sample) -> float:
     start = sample.quantile(1 - CENSORED_TAIL_SHARE)
     exposure = sum(np.maximum(v - start, 0).sum() for v in (sample.values, sample.censored))
-    return float(exposure / max(np.count_nonzero(sample.values > start), 1)) or float(start) or 1.0
+    return float(exposure / max(int(np.sum(sample.values > start)), 1)) or float(start) or 1.0
 
 
 def _strays(values: Floats, ranks: Integers, points: Floats, cumulative: Floats) -> Integers:

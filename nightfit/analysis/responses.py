@@ -28,7 +28,8 @@ def run_all(simulate: Simulation, runs: Iterable[Inputs]) -> tuple[dict[str, Flo
             ) from None
         if rows[-1].keys() != rows[0].keys() or not all(map(math.isfinite, rows[-1].values())):
             raise ModelError(
-                f"The simulation returned {answer!r}; every run must give the same finite responses."
+                f"The simulation returned {answer!r}; every run must give the same finite "
+                "responses."
             )
         used |= dict.fromkeys(inputs.used)
     if not used:

@@ -134,7 +134,7 @@ def _features(model: object, with_sd: bool) -> list[float]:
 
 
 def _shares(departures: Floats, features: dict[str, Floats]) -> dict[str, float]:
-    """Regress the departures on every input's features, and see how much each input's part varies."""
+    """Regress the departures on every input's features, and see how much each part varies."""
     if not features:
         return {}
     columns = [

@@ -61,7 +61,7 @@ class Arrivals(Input):
         if self._only is None:
             return table
         shares = self._shares(self._only)
-        edges = [table.edges_between(0, shares.period), shares.edges]
+        edges = [table.edges_between(0, shares.period), np.array(shares.edges)]
         merged = np.unique(np.round(np.concatenate(edges), 12))
         middles = (merged[1:] + merged[:-1]) / 2
         rates = table.at(middles) * shares.at(middles)
@@ -72,7 +72,7 @@ class Arrivals(Input):
         if self._only is None:
             return self._draw(until, since)[0]
         times, groups = self.with_groups(until, since)
-        return times[groups == self._only]
+        return np.extract(groups == self._only, times)
 
     def with_groups(self, until: float, since: float = 0.0) -> tuple[Floats, Integers]:
         """All arrival times, and for each the index of its population in `groups`."""

@@ -65,11 +65,13 @@ class RateProcess(Process):
         return np.asarray(times)
 
     def _realised_rates(self, start: float, end: float, seed: Seed) -> tuple[Floats, Floats]:
-        layers = [(burst.width, (burst.factor,)) for burst in self.bursts]
+        layers: list[tuple[float, tuple[Distribution, ...]]] = [
+            (burst.width, (burst.factor,)) for burst in self.bursts
+        ]
         layers += [(self.day, self.day_factors)] if self.day_factors else []
         blocks = [np.arange(math.floor(start / w), math.floor(end / w) + 1) for w, _ in layers]
         cuts = [each * width for each, (width, _) in zip(blocks, layers, strict=True)]
-        own = self.table.edges_between(start, end) if len(self.table.rates) > 1 else []
+        own = self.table.edges_between(start, end) if len(self.table.rates) > 1 else np.empty(0)
         edges = np.unique(np.clip(np.concatenate([[start, end], own, *cuts]), start, end))
         middles = (edges[1:] + edges[:-1]) / 2
         rates = self.table.at(middles)

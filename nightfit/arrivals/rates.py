@@ -52,7 +52,7 @@ class RateTable:
     def edges_between(self, start: float, end: float) -> Floats:
         cycles = np.arange(math.floor(start / self.period), math.ceil(end / self.period) + 1)
         edges = (cycles[:, None] * self.period + np.array(self.edges[:-1])).ravel()
-        return edges[(edges > start) & (edges < end)]
+        return np.extract((edges > start) & (edges < end), edges)
 
     def scaled(self, factor: float) -> "RateTable":
         return RateTable(self.edges, tuple(rate * factor for rate in self.rates))

@@ -1,6 +1,7 @@
 """Continuous families that live between a minimum and a maximum."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -16,7 +17,7 @@ class Bounded(Distribution):
     min: float
     max: float
 
-    scale_parameters = ("min", "max")
+    scale_parameters: ClassVar[tuple[str, ...]] = ("min", "max")
 
     @property
     def width(self) -> float:

@@ -12,7 +12,7 @@ from nightfit.distributions.wrappers import Wrapper
 
 @dataclass(frozen=True)
 class Reweighted(Wrapper):
-    """The slice of the base from probability `levels[i]` to the next is `weights[i]` times as likely."""
+    """The base's slice from probability `levels[i]` to the next is `weights[i]` times as likely."""
 
     levels: tuple[float, ...]
     weights: tuple[float, ...]

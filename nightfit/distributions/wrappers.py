@@ -192,7 +192,7 @@ class Truncated(Wrapper):
 def truncate(base: Distribution, low: float, high: float) -> Distribution:
     """Keep `base` within the bounds, wrapping it only for the bounds that it would cross."""
     if isinstance(base, Truncated):
-        base, low, high = base.base, max(low, base.low), min(high, base.high)
+        return truncate(base.base, max(low, base.low), min(high, base.high))
     low = low if base.quantile(0.0) < low else -math.inf
     high = high if base.quantile(1.0) > high else math.inf
     return Truncated(base, low, high) if math.isfinite(low) or math.isfinite(high) else base

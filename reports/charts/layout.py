@@ -37,7 +37,7 @@ class _Scale:
 
     @classmethod
     def of(cls, axis: Axis, values: list[Floats], start: int, end: int) -> "_Scale":
-        every = np.concatenate([np.ravel(each) for each in values] or [[0.0]])
+        every = np.concatenate([np.ravel(each) for each in values] or [np.zeros(1)])
         every = every[np.isfinite(every)] if np.isfinite(every).any() else np.zeros(1)
         room = 0.04 * float(np.ptp(every)) or 0.1 * abs(float(every[0])) or 1.0
         low = float(every.min()) - room if axis.low is None else axis.low

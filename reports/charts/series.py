@@ -31,7 +31,7 @@ def date_axis(first: float, last: float, ticks: int = 4) -> Axis:
 
 
 def series_charts(
-    values: Floats, days: Floats | None, evidence: IidEvidence, unit: str
+    values: Floats, days: Floats | Integers | None, evidence: IidEvidence, unit: str
 ) -> list[Chart]:
     """`days` may be any rising measure of date in days; without it the records are numbered."""
     if len(values) < 3:

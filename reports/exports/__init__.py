@@ -1,1 +1,1 @@
-"""A release in each simulator's own terms. A target is one file here and one line in `catalogue`."""
+"""A release in each simulator's own terms. A target is a file here and a line in `catalogue`."""

@@ -12,7 +12,8 @@ from reports.exports.target import Expression, Rows, Target, call, clock_text, n
 class AnyLogic(Target):
     name, title = "anylogic", "AnyLogic"
     guide = (
-        "Paste an expression into a block and set its units. A table goes into a Custom Distribution\n"
+        "Paste an expression into a block and set its units. A table goes into a Custom "
+        "Distribution\n"
         "of the same name. For arrivals, make a Schedule of rates per hour, in intervals."
     )
 

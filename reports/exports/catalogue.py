@@ -71,6 +71,11 @@ def export(contents: Contents, names: Sequence[str] = tuple(TARGETS)) -> Exporte
             elif each.table:
                 note = f"{note} The table is exports/{target.name}/tables/{item.name}.csv."
             shown[item.input, item.group].append(Shown(target.title, text, note))
+    _add_remarks(contents, shown)
+    return Exported(files, dict(shown))
+
+
+def _add_remarks(contents: Contents, shown: defaultdict[tuple[str, str], list[Shown]]) -> None:
     for item in (*contents.quantities, *contents.rates):
         if isinstance(item, Rates) and not item.group:
             shown[item.input, ""].append(
@@ -82,4 +87,3 @@ def export(contents: Contents, names: Sequence[str] = tuple(TARGETS)) -> Exporte
             )
         if item.note and (item.input, item.group) in shown:
             shown[item.input, item.group].append(Shown("All", "", item.note))
-    return Exported(files, dict(shown))

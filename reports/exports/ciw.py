@@ -20,7 +20,10 @@ _ARRIVALS = '''def arrivals(name, until):
 
 class Ciw(Target):
     name, title = "ciw", "Ciw"
-    guide = "Import inputs.py. distributions()[name] is a service distribution, and\narrivals(name, until) an arrival distribution."
+    guide = (
+        "Import inputs.py. distributions()[name] is a service distribution, and\narrivals(name, "
+        "until) an arrival distribution."
+    )
 
     def express(self, item: Quantity) -> Expression:
         if item.distribution.quantile(1e-9) < 0:

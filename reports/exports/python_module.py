@@ -11,7 +11,8 @@ def module(
 ) -> str:
     """`arrivals` is the source of a function over RATES."""
     rates = [
-        f"    {quoted(item.name)}: ([{listed(item.table.edges[1:])}], [{listed(item.table.rates)}]),"
+        f"    {quoted(item.name)}: ([{listed(item.table.edges[1:])}], "
+        f"[{listed(item.table.rates)}]),"
         for item in contents.rates
     ]
     built = [

@@ -24,7 +24,10 @@ _ARRIVALS = '''def arrivals(name, until):
 
 class Salabim(Target):
     name, title = "salabim", "salabim"
-    guide = "Import inputs.py. distributions()[name] is a salabim distribution, and\narrivals(name, until) gives the moments for a ComponentGenerator."
+    guide = (
+        "Import inputs.py. distributions()[name] is a salabim distribution, and\narrivals(name, "
+        "until) gives the moments for a ComponentGenerator."
+    )
 
     def family(self, model: d.Distribution, shift: float, item: Quantity) -> str | None:
         match model:

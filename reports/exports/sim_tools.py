@@ -17,7 +17,8 @@ from reports.exports.target import Expression, Rows, Target, quoted
 class SimTools(Target):
     name, title = "sim-tools", "sim-tools"
     guide = (
-        "Pass the content of inputs.json to DistributionRegistry.create_batch. For arrivals, read a\n"
+        "Pass the content of inputs.json to DistributionRegistry.create_batch. For arrivals, read "
+        "a\n"
         "file of rates/ with pandas and pass it to NSPPThinning."
     )
 

@@ -21,7 +21,8 @@ from reports.exports.target import (
 class Simio(Target):
     name, title = "simio", "Simio"
     guide = (
-        "Paste an expression into a property and set its units. For arrivals, make a Rate Table with\n"
+        "Paste an expression into a property and set its units. For arrivals, make a Rate Table "
+        "with\n"
         "the file's interval size and number of intervals, and paste in rate_per_hour."
     )
 

@@ -23,7 +23,10 @@ NUMBERS_A_LINE = 100  # R refuses very long lines at its console
 
 class Simmer(Target):
     name, title = "simmer", "R simmer"
-    guide = 'source("inputs.R"). distributions$name is a function that gives one draw, as timeout() takes,\nand arrivals(name, until) gives the times for at().'
+    guide = (
+        'source("inputs.R"). distributions$name is a function that gives one draw, as timeout() '
+        "takes,\nand arrivals(name, until) gives the times for at()."
+    )
 
     def family(self, model: d.Distribution, shift: float, item: Quantity) -> str | None:
         match model:
@@ -75,7 +78,8 @@ class Simmer(Target):
             for item, each in zip(contents.quantities, expressions, strict=True)
         )
         rates = (
-            f"  {quoted(item.name)} = list(ends = {_vector(item.table.edges[1:])}, rates = {_vector(item.table.rates)})"
+            f"  {quoted(item.name)} = list(ends = {_vector(item.table.edges[1:])}, rates = "
+            f"{_vector(item.table.rates)})"
             for item in contents.rates
         )
         lists = [

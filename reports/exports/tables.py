@@ -1,4 +1,4 @@
-"""Any distribution as a table, and any rate table in equal steps: the forms that every target has."""
+"""Any distribution as a table, and any rate table in equal steps: forms that every target has."""
 
 import math
 from functools import lru_cache
@@ -86,7 +86,7 @@ def _with_cell_means(distribution: Distribution, levels: Floats) -> tuple[Floats
 
 def _rising(values: Floats, step: float) -> Floats:
     steps = step * np.arange(len(values))
-    return np.maximum.accumulate(values - steps) + steps
+    return np.asarray(np.maximum.accumulate(values - steps) + steps)
 
 
 def equal_steps(table: RateTable, day: float) -> tuple[Floats, Floats]:

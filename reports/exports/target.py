@@ -109,7 +109,7 @@ class Target(ABC):
         if isinstance(model, Truncated) and model.kept > 1 - NEGLIGIBLE_CUT:
             model = model.base
         if isinstance(model, Shifted):
-            model, shift = model.base, model.shift
+            shift, model = model.shift, model.base
         if isinstance(model, Constant):
             return self.constant(model.value + shift, item)
         # Targets disagree on what an Erlang's mean is, but not on a gamma.
@@ -160,6 +160,12 @@ class Target(ABC):
                     rates.note,
                 )
             )
-        heading = f"Release {contents.version} for {self.title}. Times are in {contents.unit}, and the clock starts on a Monday at 00:00."
-        readme = f"{heading}\n\n{self.guide}\n\ninputs.csv lists every input and group, and says what each export leaves out.\n"
+        heading = (
+            f"Release {contents.version} for {self.title}. Times are in {contents.unit}, and the "
+            "clock starts on a Monday at 00:00."
+        )
+        readme = (
+            f"{heading}\n\n{self.guide}\n\ninputs.csv lists every input and group, and says what "
+            "each export leaves out.\n"
+        )
         return files | {"inputs.csv": csv_file(index), "README.txt": readme.encode()}

@@ -59,7 +59,7 @@ def _draws(quantity: Any, arrivals: Arrivals, times: Floats, groups: Integers) -
 
 
 def _columns(draws: dict[str, Any]) -> dict[str, Any]:
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, drawn in draws.items():
         columns |= (
             {f"{name}.{part}": each for part, each in drawn.items()}

@@ -67,7 +67,7 @@ class Manifest:
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "Manifest":
-        typed = {
+        typed: dict[str, Any] = {
             "sources": {name: SourceState(**each) for name, each in document["sources"].items()},
             "inputs": {name: InputState(**each) for name, each in document["inputs"].items()},
         }

@@ -36,7 +36,7 @@ class RemoteFiles:
         return True
 
     def update(self, name: str, change: Callable[[bytes | None], bytes | None]) -> None:
-        """Replace a file with what `change` makes of it; on S3, only if nobody else has meanwhile."""
+        """Replace a file with what `change` makes of it; on S3, unless another writer has."""
         path = f"{self._root}/{name}"
         for _ in range(MOST_ATTEMPTS):
             try:

@@ -25,7 +25,10 @@ from tests.project import CALLS, QUICK, SOURCE, TALK, Project, calls, stretched
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
     project, log = Project(tmp_path_factory.mktemp("client")), calls()
-    config = f'timezone = "Europe/Oslo"\n{QUICK}{SOURCE}{CALLS}split_by = "kind"\n{TALK}split_by = "kind"\n'
+    config = (
+        f'timezone = "Europe/Oslo"\n{QUICK}{SOURCE}{CALLS}split_by = "kind"\n{TALK}split_by = '
+        '"kind"\n'
+    )
     project.configure(config).write("logs/1.csv", stretched(log, np.where(log.kind == "a", 1, 3)))(
         "run"
     )
@@ -137,7 +140,10 @@ def test_a_store_over_http(store, web, tmp_path):
 
 
 def test_loading_needs_only_numpy_and_scipy(store):
-    script = "import sys; before = set(sys.modules); import nightfit; nightfit.load(sys.argv[1])['talk'].sample(); print(*set(sys.modules) - before)"
+    script = (
+        "import sys; before = set(sys.modules); import nightfit; "
+        "nightfit.load(sys.argv[1])['talk'].sample(); print(*set(sys.modules) - before)"
+    )
     modules = subprocess.run(
         [sys.executable, "-c", script, store], capture_output=True, text=True, check=True
     ).stdout.split()

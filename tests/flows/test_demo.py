@@ -111,7 +111,8 @@ def test_the_pages_fit_the_screen_and_their_links_work(shown, browser, width):
         page = opened(browser, path, width)
         page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
         page.evaluate(
-            "document.querySelectorAll('section').forEach(each => each.style.contentVisibility = 'visible')"
+            "document.querySelectorAll('section').forEach(each => each.style.contentVisibility = "
+            "'visible')"
         )
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.locator("h2").first.inner_text() == "Needs attention"

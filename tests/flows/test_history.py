@@ -179,7 +179,10 @@ def test_verify_names_a_changed_file_and_status_an_old_release(three_releases):
 
 
 def test_the_quick_commands_import_nothing_slow(three_releases):
-    script = "import sys; from flows.cli import main\ntry: main(sys.argv[1:])\nfinally: print(*sys.modules, file=sys.stderr)"
+    script = (
+        "import sys; from flows.cli import main\ntry: main(sys.argv[1:])\nfinally: "
+        "print(*sys.modules, file=sys.stderr)"
+    )
     for arguments, slow in (
         (["status"], {"numpy", "pyarrow"}),
         (["--help"], {"numpy", "pyarrow"}),

@@ -1,4 +1,4 @@
-"""Seeded property tests of the parsing written here. `benchmarks/fuzz_parsing.py` runs it longer."""
+"""Seeded property tests of our own parsing. `benchmarks/fuzz_parsing.py` runs it longer."""
 
 import csv
 import io

@@ -151,7 +151,10 @@ def test_a_last_line_cut_where_it_still_parses_is_flagged(project):
 
 
 def duration_of(project, text, *, source="", unit='column_unit = "seconds"\n'):
-    config = f'unit = "seconds"\n{SOURCE}{source}[inputs.talk]\nkind = "duration"\nsource = "log"\ncolumn = "took"\n{unit}'
+    config = (
+        f'unit = "seconds"\n{SOURCE}{source}[inputs.talk]\nkind = "duration"\nsource = "log"\n'
+        f'column = "took"\n{unit}'
+    )
     return project.configure(config).write("logs/log", text).observe()[0].values.tolist()
 
 
@@ -275,12 +278,19 @@ def test_with_no_dates_a_clock_that_falls_back_starts_a_day(project):
     assert np.bincount((seen.wall - seen.wall[0] + 9 * 3600e6) // 86400e6 > 0).tolist() == [4, 4]
 
 
-XES = """<?xml version="1.0"?>{}<log xmlns="http://www.xes-standard.org/"><global scope="event"><string key="concept:name" value="x"/></global>
+XES = """<?xml version="1.0"?>{}<log xmlns="http://www.xes-standard.org/">\
+<global scope="event"><string key="concept:name" value="x"/></global>
 <trace><string key="concept:name" value="NA"/>{}</trace></log>"""
 EVENTS = [
-    ("cut", "start", "09:00", "p"), ("cut", "start", "09:05", "q"), ("cut", "complete", "09:07", "q"),
-    ("cut", "complete", "09:20", "p"), ("cut", "schedule", "09:21", "p"), ("cut", "START", "10:00", "p"),
-    ("cut", "COMPLETE", "10:03", "p"), ("pack", "complete", "10:30", "p"), ("cut", "start", "11:00", "p"),
+    ("cut", "start", "09:00", "p"), ("cut", "start", "09:05", "q"), ("cut", (
+        "complete"
+    ), "09:07", "q"),
+    ("cut", (
+        "complete"
+    ), "09:20", "p"), ("cut", "schedule", "09:21", "p"), ("cut", "START", "10:00", "p"),
+    ("cut", (
+        "COMPLETE"
+    ), "10:03", "p"), ("pack", "complete", "10:30", "p"), ("cut", "start", "11:00", "p"),
 ]  # fmt: skip
 
 
@@ -292,13 +302,23 @@ def test_starts_are_paired_with_completions(project, form):
             f"NA,{what},{stage},2025-01-06 {at},{who}\n" for what, stage, at, who in EVENTS
         )
         project.write("logs/log.csv", "job,what,stage,at,who\n" + rows)
-        events = 'events = { case = "job", activity = "what", time = "at", lifecycle = "stage", resource = "who" }\n'
+        events = (
+            'events = { case = "job", activity = "what", time = "at", lifecycle = "stage", '
+            'resource = "who" }\n'
+        )
     else:
-        template = '<event><string key="concept:name" value="{}"/><string key="lifecycle:transition" value="{}"/><date key="time:timestamp" value="2025-01-06T{}:00+00:00"/><string key="org:resource" value="{}"/></event>'
+        template = (
+            '<event><string key="concept:name" value="{}"/><string key="lifecycle:transition" '
+            'value="{}"/><date key="time:timestamp" value="2025-01-06T{}:00+00:00"/><string '
+            'key="org:resource" value="{}"/></event>'
+        )
         project.write(
             "logs/log.xes", XES.format("", "".join(template.format(*event) for event in EVENTS))
         )
-    onward = '[inputs.onward]\nkind = "duration"\nsource = "log"\nfrom_activity = "cut"\nto_activity = "pack"\n'
+    onward = (
+        '[inputs.onward]\nkind = "duration"\nsource = "log"\nfrom_activity = "cut"\nto_activity = '
+        '"pack"\n'
+    )
     seen, audit = project.configure(
         SOURCE + events + TALK + 'split_by = ["activity"]\n' + onward
     ).observe()

@@ -127,7 +127,7 @@ def test_a_held_model_follows_a_change_of_unit(published):
 
 def test_with_no_earlier_model_the_client_says_why(project):
     project.configure(BOTH + 'where = { kind = "c" }\n').write("logs/1.csv", LOG)("run", expect=3)
-    with pytest.raises(nightfit.NoModelError, match="0 records are usable.*no record has"):
+    with pytest.raises(nightfit.NoModelError, match=r"0 records are usable.*no record has"):
         project.load()["talk"]
     assert list(project.load().held) == ["talk"]
     project("verify")
@@ -220,14 +220,23 @@ def test_every_kind_of_input(project):
         "route": 'kind = "category"\ncolumn = "route"\nsplit_by = "kind"',
         "parcel": 'kind = "joint"\ncolumns = ["size", "weight"]',
         "between": 'kind = "gap"\ntime = "start"\nvalid = { max = "2 hours" }',
-        "patience": 'kind = "duration"\ncolumn = "waited"\ncolumn_unit = "minutes"\ncensored_when = { outcome = "served" }',
+        "patience": (
+            'kind = "duration"\ncolumn = "waited"\ncolumn_unit = "minutes"\ncensored_when = { '
+            'outcome = "served" }'
+        ),
         "back": 'kind = "duration"\ncolumn = "back"\ncolumn_unit = "minutes"\npool_with = "talk"',
-        "rare": 'kind = "duration"\ncolumn = "back"\nwhere = { items = 11 }\nfallback = { min = 1, max = "5 min" }',
+        "rare": (
+            'kind = "duration"\ncolumn = "back"\nwhere = { items = 11 }\nfallback = { min = 1, '
+            'max = "5 min" }'
+        ),
     }
     config = BOTH + "".join(
         f'[inputs.{name}]\nsource = "log"\n{keys}\n' for name, keys in tables.items()
     )
-    config += '[inputs.both]\nkind = "joint"\ninputs = ["talk", "items"]\n[inputs.guess]\nkind = "expert"\nmean = "1 hour"\n'
+    config += (
+        '[inputs.both]\nkind = "joint"\ninputs = ["talk", "items"]\n[inputs.guess]\nkind = '
+        '"expert"\nmean = "1 hour"\n'
+    )
     project.configure(config).write("logs/1.csv", log)("run")
     inputs = project.load()
     assert (inputs["size"].mean(), inputs["size"].variance()) == pytest.approx(

@@ -77,7 +77,8 @@ def test_postgresql_with_bound_parameters_and_a_secret_password(project, postgre
     )
     query = """select * from calls where kind not like '%:x' and start::date > '2000-01-01';"""
     project.configure(
-        f'{WEEK}{QUICK}[sources.log]\nurl = "postgresql://tester:${{DB}}@{postgres}"\nquery = """{query}"""\n{TALK}'
+        f'{WEEK}{QUICK}[sources.log]\nurl = "postgresql://tester:${{DB}}@{postgres}"\n'
+        f'query = """{query}"""\n{TALK}'
     )
     assert "DB is not set" in project("run", expect=2).err
     statements = []
@@ -103,7 +104,8 @@ def test_postgresql_with_bound_parameters_and_a_secret_password(project, postgre
 def test_a_database_that_is_down_is_a_passing_fault(project):
     with pytest.raises(TransientError, match="cannot be reached"):
         project.configure(
-            f'[sources.log]\nurl = "postgresql://u:p@127.0.0.1:{free_port()}/d"\ntable = "t"\n{TALK}'
+            f'[sources.log]\nurl = "postgresql://u:p@127.0.0.1:{free_port()}/d"\ntable = "t"\n'
+            f"{TALK}"
         ).observe()
 
 
@@ -133,7 +135,10 @@ def test_http_is_retried_and_a_source_that_stays_down_holds_its_inputs_only(
     project, web, monkeypatch
 ):
     monkeypatch.setenv("TOKEN", "sesame-123")
-    remote = f'[sources.far]\npath = "{web.url}/far.csv?key=${{TOKEN}}"\nheaders = {{ Authorization = "Bearer ${{TOKEN}}" }}\n'
+    remote = (
+        f'[sources.far]\npath = "{web.url}/far.csv?key=${{TOKEN}}"\nheaders = '
+        f'{{ Authorization = "Bearer ${{TOKEN}}" }}\n'
+    )
     project.configure(QUICK + SOURCE + remote + CALLS + TALK.replace('"log"', '"far"')).write(
         "logs/1.csv", LOG
     ).write("far.csv", LOG)

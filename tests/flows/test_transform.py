@@ -177,7 +177,10 @@ def test_gaps_per_key_one_arrival_per_key_and_jobs_still_running(project):
         columns=["machine", "start", "end", "state"],
     )
     gap = '[inputs.{}]\nkind = "gap"\nsource = "log"\ntime = "start"\nkey = "machine"\n'
-    config = f'{SOURCE}{CALLS}once_per = "machine"\n{TALK}censored_when = {{ state = "running" }}\n{gap.format("between")}{gap.format("up")}since = "end"\n'
+    config = (
+        f'{SOURCE}{CALLS}once_per = "machine"\n{TALK}censored_when = {{ state = "running" }}\n'
+        f'{gap.format("between")}{gap.format("up")}since = "end"\n'
+    )
     project.configure(config).write("logs/log.csv", log)
     between, audit = project.observe("between")
     assert (between.values.tolist(), audit.records.excluded) == ([60, 120, 195], {"first_event": 2})

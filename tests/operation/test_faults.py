@@ -130,7 +130,11 @@ def test_two_refreshes_at_once(due, caches):
 
 
 def test_a_log_that_is_still_being_written(due):
-    script = "import sys, time\nwith open(sys.argv[1], 'ab', 0) as log:\n for start in range(0, len(text := sys.stdin.buffer.read()), 7): log.write(text[start:start + 7]); time.sleep(0.002)"
+    script = (
+        "import sys, time\nwith open(sys.argv[1], 'ab', 0) as log:\n for start in range(0, "
+        "len(text := sys.stdin.buffer.read()), 7): log.write(text[start:start + 7]); "
+        "time.sleep(0.002)"
+    )
     due.write("logs/2.csv", NIGHT[:10])
     with subprocess.Popen(
         [sys.executable, "-c", script, due.folder / "logs/2.csv"], stdin=subprocess.PIPE

@@ -171,7 +171,11 @@ def test_the_deployment_runs_on_a_worker_with_its_artifact_events_and_automation
         + '[inputs.none]\nkind = "arrivals"\nsource = "log"\ntime = "end"\nwhere = { kind = "c" }\n'
     ).write("logs/1.csv", calls())
     api.environment["NIGHTFIT_CONFIG"] = str(project.config)
-    hook = f"from prefect.blocks.notifications import CustomWebhookNotificationBlock as B; print(B(name='x', url='{web.url}/hook', json_data={{'text': '{{{{body}}}}'}}).save('hook'))"
+    hook = (
+        "from prefect.blocks.notifications import CustomWebhookNotificationBlock as B; "
+        f"print(B(name='x', url='{web.url}/hook', "
+        f"json_data={{'text': '{{{{body}}}}'}}).save('hook'))"
+    )
     automation = yaml.safe_load((ROOT / "deploy/automation.yaml").read_text())
     automation["actions"][0]["block_document_id"] = api.run(
         sys.executable, "-c", hook

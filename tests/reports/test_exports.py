@@ -181,7 +181,10 @@ def in_r(folder, script):
 
 
 def test_the_real_r(exports):
-    script = f'for (f in distributions) cat(replicate({DRAWS}, f()), "\\n"); cat(arrivals("calls", {EDGES[-1]}), "\\n")'
+    script = (
+        f'for (f in distributions) cat(replicate({DRAWS}, f()), "\\n"); cat(arrivals("calls", '
+        f'{EDGES[-1]}), "\\n")'
+    )
     *lines, times = in_r(exports, "options(digits = 12); " + script)
     for name, line in zip(MODELS, lines, strict=True):
         assert_drawn_from(name, line.split())

@@ -52,7 +52,8 @@ def match_columns(request: Request, header: Sequence[str]) -> dict[str, int]:
         places = _places(header, column) or _places(keys, column_key(column))
         if len(places) > 1:
             raise SourceError(
-                f"{request.file.name} has {len(places)} columns called {column!r}. Rename all but one."
+                f"{request.file.name} has {len(places)} columns called {column!r}. Rename all but "
+                "one."
             )
         if places:
             found[column] = places[0]

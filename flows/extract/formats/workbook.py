@@ -72,7 +72,8 @@ def _check_size(request: Request, content: bytes) -> None:
                 and width * max(int(row) for _, row in cells[-1000:]) > limits.MOST_WORKBOOK_CELLS
             ):
                 raise SourceError(
-                    f"{request.file.name} has a sheet that spans more than {limits.MOST_WORKBOOK_CELLS:,} "
+                    f"{request.file.name} has a sheet that spans more than "
+                    f"{limits.MOST_WORKBOOK_CELLS:,} "
                     "cells, which is the limit. Delete stray cells, or save it as CSV."
                 )
 

@@ -38,7 +38,8 @@ class _Parser:
                 parser.Parse(block)
                 if self._since_tag > limits.LONGEST_LINE:
                     raise SourceError(
-                        f"{self._file.name} has a tag of more than {limits.LONGEST_LINE >> 20} MiB, which is the limit."
+                        f"{self._file.name} has a tag of more than {limits.LONGEST_LINE >> 20} "
+                        "MiB, which is the limit."
                     )
                 yield from self._finished
                 self._finished = []
@@ -52,7 +53,8 @@ class _Parser:
 
     def _refuse_entity(self, name: str, *_: object) -> None:
         raise SourceError(
-            f"{self._file.name} declares the XML entity {name!r}; entities are never expanded. Remove it."
+            f"{self._file.name} declares the XML entity {name!r}; entities are never expanded. "
+            "Remove it."
         )
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
@@ -60,7 +62,8 @@ class _Parser:
         self._open.append(tag)
         if len(self._open) > limits.DEEPEST_XML:
             raise SourceError(
-                f"{self._file.name} nests XML more than {limits.DEEPEST_XML} deep, which is the limit."
+                f"{self._file.name} nests XML more than {limits.DEEPEST_XML} deep, which is the "
+                "limit."
             )
         if not parent and tag != "log":
             raise SourceError(

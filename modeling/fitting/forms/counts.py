@@ -37,7 +37,7 @@ class CountForm(Form):
 
     def distribution(self, likelihood: Likelihood, *theta: Numeric) -> Distribution:
         if self.shift is None:
-            return Shifted(self.unshifted(np.exp(theta[0]), *theta[1:-1]), np.round(theta[-1]))
+            return Shifted(self.unshifted(np.exp(theta[0]), *theta[1:-1]), np.rint(theta[-1]))
         unshifted = self.unshifted(np.exp(theta[0]), *theta[1:])
         return Shifted(unshifted, self.shift) if self.shift else unshifted
 
@@ -91,7 +91,7 @@ class BinomialForm(CountForm):
     family, shape_limits = "binomial", ((1, 1e12),)
 
     def unshifted(self, mean: Numeric, *shapes: Numeric) -> Distribution:
-        trials = np.round(shapes[0])
+        trials = np.rint(shapes[0])
         return distributions.Binomial(trials, np.minimum(mean / trials, 1 - 1e-12))
 
     def shapes(self, mean: Numeric, variance: Numeric, most: Numeric) -> list[list[Numeric]]:
@@ -105,7 +105,7 @@ class DiscreteUniformForm(Form):
     family = "discrete_uniform"
 
     def distribution(self, likelihood: Likelihood, *theta: Numeric) -> Distribution:
-        return distributions.DiscreteUniform(np.round(theta[0]), np.round(theta[1]))
+        return distributions.DiscreteUniform(np.rint(theta[0]), np.rint(theta[1]))
 
     def guesses(self, likelihood: Likelihood) -> Sequence[Sequence[Numeric]]:
         return [[likelihood.ends.low - 0.5, likelihood.ends.high + 0.5]]

@@ -46,7 +46,7 @@ class MixtureForm(Form):
     def guesses(self, likelihood: Likelihood) -> Sequence[Sequence[Numeric]]:
         points = self._points(likelihood)
         x = np.log(points.x[0]) if isinstance(self.component, PositiveForm) else points.x[0]
-        guesses = []
+        guesses: list[list[Numeric]] = []
         for shares in _memberships(x, points.weights[0], self.count):
             parts = [Points(points.x, points.weights * share + 1e-12) for share in shares]
             sizes = np.array([part.weights.sum() for part in parts])
@@ -82,4 +82,4 @@ def _memberships(x: Floats, weights: Floats, count: int) -> Floats:
         logs = np.log(size / np.sqrt(variance)) - (x - mean) ** 2 / (2 * variance)
         shares = np.exp(logs - logs.max(axis=1, keepdims=True))
         shares /= shares.sum(axis=1, keepdims=True)
-    return shares
+    return np.asarray(shares)

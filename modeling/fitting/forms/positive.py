@@ -120,7 +120,7 @@ class ErlangForm(PositiveForm):
     family, shape_limits, closed_form = "erlang", ((1, 1e14),), True
 
     def unshifted(self, *theta: Numeric) -> Distribution:
-        phases = np.round(theta[1])
+        phases = np.rint(theta[1])
         return distributions.Erlang(phases, np.exp(theta[0]) / phases)
 
     def guess(self, points: Points) -> Sequence[Sequence[Numeric]]:
