@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 
@@ -50,13 +51,15 @@ def cost_of(*arguments: str, folder: Path | None = None) -> Cost:
 
     started, peak = time.perf_counter(), 0
     process = psutil.Popen([sys.executable, *arguments], cwd=folder, stdout=subprocess.DEVNULL)
-    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+    family = [process]
+    for sample in count():
+        if process.poll() is not None:
+            break
         with suppress(psutil.Error):
-            if time.perf_counter() - started > 3:
+            if sample % 100 == 99:
                 family = [process, *process.children()]
-                peak = max(peak, sum(each.memory_info().rss for each in family))
-                time.sleep(0.1)
-        time.sleep(0.005)
-    if ended[1]:
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+        time.sleep(0.01)
+    if process.returncode:
         sys.exit(f"{' '.join(arguments)} failed.")
-    return Cost(time.perf_counter() - started, max(peak, ended[2].ru_maxrss * 1024) / 2**30)
+    return Cost(time.perf_counter() - started, peak / 2**30)

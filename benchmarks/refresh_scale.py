@@ -3,6 +3,7 @@
 import argparse
 import json
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ import pandas as pd
 from benchmarks.generated_logs import write_day, write_project
 from benchmarks.measuring import Cost, cost_of, heading, row, seconds
 from flows.config.project import load_config
-from flows.extract.locate import locate
-from flows.extract.source import extract
+from flows.extract.files import LogFile
+from flows.extract.pieces import Recipe, read_pieces
+from flows.extract.wanted import in_files
 
 ROWS = 10_000_000
 
@@ -35,10 +37,12 @@ def read_with_pandas(folder: Path) -> None:
 
 
 def read_with_nightfit(folder: Path) -> None:
-    """Hashing, parsing and writing the cache are all included."""
-    with tempfile.TemporaryDirectory() as cache:
-        config = load_config(folder / "nightfit.toml").model_copy(update={"cache": cache})
-        extract(config, "calls", locate(config, "calls", None), None)
+    """From text to typed columns, as a refresh does it before it writes them to its cache."""
+    config = load_config(folder / "nightfit.toml")
+    recipe = Recipe(config.sources["calls"], in_files(config, "calls"), config.timezone)
+    files = [LogFile(path.name, path, path.stat().st_size) for path in folder.glob("logs/*.csv")]
+    with ThreadPoolExecutor(config.workers) as pool:
+        list(pool.map(lambda file: list(read_pieces(file, recipe)), files))
 
 
 def extraction(folder: Path) -> float:
@@ -48,10 +52,10 @@ def extraction(folder: Path) -> float:
 
 def many_rows(scratch: Path) -> None:
     large = write_project(scratch / "large", ROWS)
-    peer = seconds(lambda: read_with_pandas(large), 1)
+    peer = seconds(lambda: read_with_pandas(large))
     row("pandas.read_csv, 10 million rows", f"{peer:.2f} s", "", "")
-    ours = seconds(lambda: read_with_nightfit(large), 1)
-    row("Extraction alone", f"{ours:.2f} s", "", f"{peer / ours:.1f} times as fast as pandas")
+    ours = seconds(lambda: read_with_nightfit(large))
+    row("nightfit's reader", f"{ours:.2f} s", "", f"{peer / ours:.1f} times as fast as pandas")
     cold = run(large)
     show("Cold refresh", cold, f"{cold.seconds / peer:.1f} times pandas' reading")
     timings, first = latest(large)["timings"], extraction(large)

@@ -19,6 +19,8 @@ MATERIAL_SHARE_DIFFERENCE = 0.05  # of records that would have to change categor
 # point.
 DISTANCE_ALLOWANCE = 0.6
 MOST_EXAMINED = 100_000
+BLOCK = 1 << 18  # records counted at a time, so that they stay in the processor's cache
+UNREAD_BITS = 43  # leaves 512 steps between one power of two and the next
 CALMED_ABOVE = 0.999  # one 200-day trip must not decide which group its level joins
 
 
@@ -38,7 +40,7 @@ class Binned:
         calmed = np.minimum(some, some[int(CALMED_ABOVE * (len(some) - 1))])
         ranks = cut(some, tail_cuts, even=even_cuts)
         centres = np.add.reduceat(calmed, ranks[:-1]) / np.diff(ranks)
-        bins = np.searchsorted(some[ranks[1:-1]], values, side="right").astype(np.int16)
+        bins = bin_numbers(some[ranks[1:-1]], values)
         if censored is not None:
             bins[censored] += len(centres)
         return cls(bins, len(centres), centres)
@@ -48,7 +50,10 @@ class Binned:
 
     def tabulate(self, codes: Integers, sets: int) -> Floats:
         width = 2 * self.count
-        cells = np.bincount(codes.astype(np.int32) * width + self.bins, minlength=sets * width)
+        cells = np.zeros(sets * width, np.int64)
+        for start in range(0, len(codes), BLOCK):
+            keys = codes[start : start + BLOCK].astype(np.intp) * width
+            cells += np.bincount(keys + self.bins[start : start + BLOCK], minlength=len(cells))
         return cells.reshape(sets, width).astype(float)
 
     def masses(self, table: Floats) -> Floats:
@@ -100,6 +105,20 @@ class Binned:
         curves, curve = np.cumsum(masses, axis=1), np.cumsum(pooled)
         between = weights @ (curves - curve) ** 2 @ pooled
         return float(between / max(float(curve * (1 - curve) @ pooled), 1e-12))
+
+
+def bin_numbers(edges: Floats, values: Floats) -> Integers:
+    """As `searchsorted` to the right. A float's leading bits settle most values at once."""
+    if len(values) < MOST_EXAMINED or not values.min() >= 0:
+        return np.searchsorted(edges, values, side="right").astype(np.int16)
+    keys = (np.abs(values, dtype=float).view(np.int64) >> UNREAD_BITS).astype(np.int32)
+    first = int(keys.min())
+    starts = (np.arange(first, int(keys.max()) + 2, dtype=np.int64) << UNREAD_BITS).view(float)
+    below = np.searchsorted(edges, starts, side="right").astype(np.int16)
+    bins = np.where(below[:-1] == below[1:], below[:-1], np.int16(-1))[keys - first]
+    unsure = np.flatnonzero(bins < 0)
+    bins[unsure] = np.searchsorted(edges, values[unsure], side="right")
+    return np.asarray(bins)
 
 
 def merge_alike(

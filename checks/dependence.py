@@ -24,7 +24,9 @@ class Series:
     hours: Integers | None = None
     days: Integers | None = None
 
-    def __getitem__(self, index: Mask | slice) -> "Series":
+    def __getitem__(self, index: Mask | Integers | slice) -> "Series":
+        if isinstance(index, np.ndarray) and index.dtype == bool:
+            index = np.flatnonzero(index)  # one pass through the mask serves all four arrays
         optional = (
             None if each is None else each[index] for each in (self.censored, self.hours, self.days)
         )

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _ONE_AT_A_TIME = threading.RLock()
 # A night's share of bad records must pass the limit by this many standard errors to count.
 NIGHT_ERRORS = 3.0
+MOST_ROWS = 10_000  # its sums and means first go through every row in Python
 
 
 @dataclass(frozen=True)
@@ -107,9 +108,8 @@ def judge_records(reasons: Integers, values: Floats | None, limits: Limits) -> V
         *_share_rules(reasons, limits, "the records", slack=0),
     ]
     if limits.must_vary and values is not None and len(values) >= max(limits.min_records, 2):
-        differs = np.zeros(len(frame), np.int8)
-        differs[frame["used"].to_numpy(bool)] = np.abs(values - values[0]) > 1e-12 * abs(values[0])
-        frame["differs"] = differs
+        spread = float(np.ptp(values))
+        frame["differs"] = int(spread > 1e-12 * abs(values[0]))
         rules.append(
             Rule(
                 "variation",
@@ -129,15 +129,18 @@ def judge_new_records(reasons: Integers, limits: Limits) -> Verdict:
 
 
 def _fates(reasons: Integers) -> "pd.DataFrame":
+    """A row for each record, or for each run of many: the sum and the means stay those of all."""
     import pandas as pd
 
-    kinds = {"used": (Reason.USED,), "missing": INCOMPLETE, "dirty": DIRTY}
-    return pd.DataFrame(
-        {
-            name: ((reasons >= min(of)) & (reasons <= max(of))).view(np.int8)
-            for name, of in kinds.items()
-        }
-    )
+    starts = np.arange(0, len(reasons), len(reasons) // MOST_ROWS + 1)
+
+    def counts(kinds: Sequence[Reason]) -> Integers:
+        marked = (reasons >= np.uint8(min(kinds))) & (reasons <= np.uint8(max(kinds)))
+        return np.add.reduceat(marked, starts, dtype=np.int32)
+
+    weight = len(starts) / max(len(reasons), 1)
+    shares = {"missing": counts(INCOMPLETE) * weight, "dirty": counts(DIRTY) * weight}
+    return pd.DataFrame({"used": counts([Reason.USED]), **shares})
 
 
 def _share_rules(reasons: Integers, limits: Limits, scope: str, slack: float) -> list[Rule]:

@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from flows.extract.files import LogFile, digest_of
-from flows.extract.pieces import PieceInfo, Recipe, read_pieces
+from flows.extract.pieces import PieceInfo, Recipe, blank_column, read_pieces
 from flows.sealed import read_sealed, write_sealed
 from flows.version import code_version
 from nightfit.errors import TransientError
@@ -38,13 +38,17 @@ class Piece:
     info: PieceInfo
 
     def load(self, columns: list[str] | None) -> pa.Table:
+        stored = [key for key in columns or self.info.stored if key not in self.info.blank]
         try:
-            table = pq.ParquetFile(self.path, page_checksum_verification=True).read(columns)
-            if len(table) != self.info.rows or table.column_names != (columns or self.info.stored):
+            file = pq.ParquetFile(self.path, page_checksum_verification=True)
+            table = file.read(stored, use_threads=False)
+            if len(table) != self.info.rows or table.column_names != stored:
                 raise OSError("it has the wrong shape")
         except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
             shutil.rmtree(self.path.parent, ignore_errors=True)
             raise DamagedEntryError(f"The cache of {self.file.name} is damaged: {error}") from None
+        for key in set(columns or ()) & set(self.info.blank):
+            table = table.append_column(key, blank_column(key, self.info.rows))
         return table
 
 

@@ -45,6 +45,7 @@ class Recipe:
 class PieceInfo:
     rows: int
     stored: list[str]  # the piece's own columns
+    blank: list[str]  # those left out, as they hold no text or no state but GOOD
     header: list[str]
     absent: list[str]
     undated: bool
@@ -119,9 +120,12 @@ class _Typist:
         for name in wanted.clocks:
             columns[f"text|{name}"] = self._unread(name, [each[name] for each in by_order.values()])
         zone = "UTC" if undated else self.recipe.timezone
+        blank = [key for key, column in columns.items() if _is_blank(key, column)]
+        columns = {key: column for key, column in columns.items() if key not in blank}
         info = PieceInfo(
             rows=len(batch.rows),
             stored=list(columns),
+            blank=blank,
             header=list(batch.header),
             absent=[name for name in self.recipe.columns if not self._has(name)],
             undated=undated,
@@ -180,6 +184,18 @@ class _Typist:
             dates = as_text(self._raw(self.recipe.source.date[0]).take(bad))
             texts = pc.binary_join_element_wise(dates, texts, " ", null_handling="replace")
         return _sparse(len(self.batch.rows), bad, pc.utf8_slice_codeunits(texts, 0, LONGEST_SHOWN))
+
+
+def _is_blank(key: str, column: pa.Array) -> bool:
+    if key.startswith("state|"):
+        return not column.to_numpy().any()
+    return key.startswith("text|") and column.null_count == len(column)
+
+
+def blank_column(key: str, size: int) -> pa.Array:
+    if key.startswith("state|"):
+        return pa.array(np.full(size, State.GOOD, np.uint8))
+    return pa.nulls(size, pa.string())
 
 
 def _sparse(size: int, positions: Integers, texts: Any) -> pa.Array:

@@ -72,7 +72,9 @@ def fit_quantity(job: Job, spec: Quantity) -> Modelled:
         groups.append(Population(group.levels, group.share, fitter.forecast(own, factor).to_json()))
     dependent = bool(variable.serial or (whole.iid and whole.iid.matters))
     resampling = Resampling.of(len(series.values), days, dependent, job.seed)
-    parts = ((resampling[group.members], series[group.members]) for group in split.groups)
+    bare = Series(series.values, series.censored)
+    members = (np.flatnonzero(group.members) for group in split.groups)
+    parts = ((resampling[each], bare[each]) for each in members)
     replicates = {
         "model": resampling.of_values(series.values, series.censored),
         "groups": [own.of_values(part.values, part.censored) for own, part in parts],

@@ -115,8 +115,7 @@ def _services(
         )
         near = np.where(inside, np.clip(beside, 0, len(served) - 1), near)
     order = np.argsort(served.positions, kind="stable")
-    found = order[
-        np.minimum(np.searchsorted(served.positions[order], seen.positions), len(order) - 1)
-    ]
+    places = np.searchsorted(served.positions, seen.positions, sorter=order)
+    found = order[np.minimum(places, len(order) - 1)]
     own = served.positions[found] == seen.positions
     return served.values[np.where(own, found, near)], 1 - float(own.mean())

@@ -58,7 +58,8 @@ def build_calendar(
     times = recorded
     if tick:
         times = recorded + tick * np.random.default_rng(seed).random(len(recorded))
-    times = np.sort(np.minimum(times, np.nextafter(len(exposure) * DAY_SECONDS, 0)))
+    times = np.minimum(times, np.nextafter(len(exposure) * DAY_SECONDS, 0))
+    times.sort(kind="stable")  # quickest for times that are nearly in order
     ends = np.searchsorted(times, np.arange(exposure.size + 1) * float(SLOT_SECONDS))
     counts = np.diff(ends).astype(float).reshape(exposure.shape)
     calendar = Calendar(recorded, times, tick, first_weekday, counts, exposure)

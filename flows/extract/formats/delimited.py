@@ -37,7 +37,7 @@ def read(request: Request) -> Iterator[Batch]:
             f"{request.file.name} is not text, nor a format that nightfit reads. Export it as "
             "CSV, Parquet, JSON Lines, xlsx or XES."
         )
-    if not first.strip():
+    if not first or first.isspace():
         return
     reader, body = _open(request, first)
     block: bytes | None = body
@@ -64,7 +64,8 @@ def _whole_records(blocks: Iterator[bytes]) -> Iterator[bytes]:
 
 def _record_end(block: bytes, line_end: int) -> int:
     """The nearest line end at or before this one that is outside quotes, if one is near."""
-    inside = block.find(b'"', 0, line_end) >= 0 and block.count(b'"', 0, line_end) % 2
+    quoted = np.frombuffer(block, np.uint8, block.rfind(b'"', 0, line_end) + 1)
+    inside = int(np.count_nonzero(quoted == ord('"'))) % 2
     end = line_end
     while inside and line_end - end < ODD_STRETCH_BYTES:
         earlier = block.rfind(b"\n", 0, end - 1) + 1
