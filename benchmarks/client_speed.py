@@ -14,7 +14,7 @@ from nightfit.streams import Seed
 from nightfit.variable import Variable
 
 PAIRS = [
-    ({"family": "exponential", "mean": 2}, stats.expon(scale=2)),
+    ({"family": "exponential", "scale": 2}, stats.expon(scale=2)),
     ({"family": "gamma", "shape": 2.5, "scale": 2}, stats.gamma(2.5, scale=2)),
     ({"family": "weibull", "shape": 1.5, "scale": 2}, stats.weibull_min(1.5, scale=2)),
     ({"family": "lognormal", "log_mean": 0, "log_sd": 0.7}, stats.lognorm(0.7)),

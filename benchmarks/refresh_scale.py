@@ -4,16 +4,20 @@ import argparse
 import json
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow.csv
 
 from benchmarks.generated_logs import write_day, write_project
 from benchmarks.measuring import Cost, cost_of, heading, row, seconds
 from flows.config.project import load_config
 from flows.extract.files import LogFile
+from flows.extract.locate import locate
 from flows.extract.pieces import Recipe, read_pieces
+from flows.extract.source import extract
 from flows.extract.wanted import in_files
 
 ROWS = 10_000_000
@@ -45,27 +49,38 @@ def read_with_nightfit(folder: Path) -> None:
         list(pool.map(lambda file: list(read_pieces(file, recipe)), files))
 
 
-def extraction(folder: Path) -> float:
-    timings = latest(folder)["timings"]
-    return float(timings["locate"] + timings["source"])
+def extraction(folder: Path, cache: Path) -> float:
+    """Hashing, parsing, caching and assembly; in a refresh, imports would share the cores."""
+    config = load_config(folder / "nightfit.toml").model_copy(update={"cache": str(cache)})
+    return seconds(lambda: extract(config, "calls", locate(config, "calls"), None), 1)
+
+
+def read_with_arrow(folder: Path) -> None:
+    """The floor: the same columns with no checks at all."""
+    options = pyarrow.csv.ConvertOptions(include_columns=["arrived", "started", "ended", "kind"])
+    paths = folder.glob("logs/*.csv")
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda path: pyarrow.csv.read_csv(path, convert_options=options), paths))
 
 
 def many_rows(scratch: Path) -> None:
     large = write_project(scratch / "large", ROWS)
     peer = seconds(lambda: read_with_pandas(large))
-    row("pandas.read_csv, 10 million rows", f"{peer:.2f} s", "", "")
-    ours = seconds(lambda: read_with_nightfit(large))
-    row("nightfit's reader", f"{ours:.2f} s", "", f"{peer / ours:.1f} times as fast as pandas")
+    row(f"pandas {pd.__version__}, 10 million rows", f"{peer:.2f} s", "", "")
+    readers = {"pyarrow alone": read_with_arrow, "nightfit's reader": read_with_nightfit}
+    for name, read in readers.items():
+        taken = seconds(partial(read, large))
+        row(name, f"{taken:.2f} s", "", f"{peer / taken:.1f} times as fast as pandas")
     cold = run(large)
     show("Cold refresh", cold, f"{cold.seconds / peer:.1f} times pandas' reading")
-    timings, first = latest(large)["timings"], extraction(large)
-    row("Its replay", f"{timings['replay']:.2f} s", "", "")
+    row("Its replay", f"{latest(large)['timings']['replay']:.2f} s", "", "")
     show("Nothing new", run(large))
+    row("Extraction, cold", f"{(first := extraction(large, scratch / 'cache')):.2f} s", "", "")
     write_day(large, 56, ROWS // 56)
+    second = extraction(large, scratch / "cache")
+    row("Extraction, next night", f"{second:.2f} s", "", f"{second / first:.2f} of cold")
     night = run(large)
-    parsed = len(latest(large)["sources"]["calls"]["parsed"])
-    share = extraction(large) / first
-    show("Next night", night, f"{parsed} file parsed; extraction takes {share:.2f} of cold")
+    show("Next night", night, f"{len(latest(large)['sources']['calls']['parsed'])} file parsed")
     show("`status`", run(large, "status"))
     show("`--help`", run(large, "--help"))
     small = run(write_project(scratch / "small", ROWS // 10))

@@ -149,3 +149,10 @@ def test_the_dashboard_copes_with_a_hundred_inputs_and_a_year(browser, tmp_path)
     (path := tmp_path / "index.html").write_bytes(dashboard(history, history[-1]))
     assert opened(browser, path).locator("section").count() == 101
     assert path.stat().st_size < 4 << 20
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/client.md", "docs/fitting.md"])
+def test_the_manuals_python_runs(shown, page, capsys):
+    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
+    exec(code.replace("nightfit-demo/published", str(shown.store)), {})
+    assert re.search(r"\d", capsys.readouterr().out)
