@@ -66,7 +66,7 @@ def _by_overlap(table: Table) -> Mask:
     starts = np.searchsorted(table.files.codes, np.arange(len(table.files.names) + 1))
     spans: list[tuple[int, int, int, int]] = []
     for start, end in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
-        times = clock.values[start:end][clock[start:end].present]
+        times = clock[start:end].seen
         if len(times) == 0:
             continue
         first, last = int(times.min()), int(times.max())

@@ -166,16 +166,15 @@ class _Typist:
         if not typed:
             return {}, False
         first = typed[wanted.clocks[0]]
-        undated = (
-            days is None and np.sum(first.states == State.TIME_OF_DAY) > first.present.sum() / 2
-        )
+        dateless = np.count_nonzero(first.states == np.uint8(State.TIME_OF_DAY))
+        undated = days is None and dateless > np.count_nonzero(first.present) / 2
         typed = dating.give_dates(typed, dating.count_days(first) if undated else days, wanted)
         zone = "UTC" if undated else source.timezone or self.recipe.timezone
         return {name: zones.localize(clock, zone) for name, clock in typed.items()}, bool(undated)
 
     def _unread(self, name: str, readings: list[Column]) -> pa.Array:
         bad = np.flatnonzero(
-            np.any([each.states == State.UNPARSEABLE for each in readings], axis=0)
+            np.any([each.states == np.uint8(State.UNPARSEABLE) for each in readings], axis=0)
         )
         if len(bad) == 0:
             return pa.nulls(len(self.batch.rows), pa.string())
@@ -211,7 +210,7 @@ def _stored(key: str, column: Column) -> dict[str, pa.Array]:
 
 
 def _days(clocks: list[Column], zone: str) -> list[tuple[int, int]]:
-    times = next((c.values[present] for c in clocks if (present := c.present).any()), None)
+    times = next((seen for clock in clocks if len(seen := clock.seen)), None)
     if times is None:
         return []
     days = zones.to_wall(times, zone) // DAY
@@ -221,5 +220,5 @@ def _days(clocks: list[Column], zone: str) -> list[tuple[int, int]]:
 
 
 def _reach(clocks: list[Column]) -> tuple[int, int] | None:
-    times = [seen for clock in clocks if len(seen := clock.values[clock.present])]
+    times = [seen for clock in clocks if len(seen := clock.seen)]
     return (min(int(t.min()) for t in times), max(int(t.max()) for t in times)) if times else None

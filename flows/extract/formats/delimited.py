@@ -39,15 +39,15 @@ def read(request: Request) -> Iterator[Batch]:
         )
     if not first or first.isspace():
         return
-    reader, body = _open(request, first)
-    block: bytes | None = body
+    reader, start = _open(request, first)
+    block: bytes | None = first
     for following in chain(blocks, [None]):
         assert block is not None
         if following is not None and len(following) < ODD_STRETCH_BYTES:
             block += following
             continue
-        yield reader.read(block, last=following is None)
-        block = following
+        yield reader.read(block, start, last=following is None)
+        block, start = following, 0
 
 
 def _whole_records(blocks: Iterator[bytes]) -> Iterator[bytes]:
@@ -97,7 +97,8 @@ def _lines(text: str) -> list[str]:
     return io.StringIO(text, newline="").readlines()
 
 
-def _open(request: Request, first: bytes) -> tuple["_Reader", bytes]:
+def _open(request: Request, first: bytes) -> tuple["_Reader", int]:
+    """The reader, and where the records begin."""
     raw_lines = first[:HEAD_BYTES].splitlines(keepends=True)[: 20 * sheet.ROWS_SEARCHED]
     lines = [streams.decode(line)[0] for line in raw_lines]
     delimiter = request.source.delimiter or _delimiter(lines, request)
@@ -106,7 +107,7 @@ def _open(request: Request, first: bytes) -> tuple["_Reader", bytes]:
     widths = Counter(len(row) for row, _ in head[skipped:] if row)
     width = max(len(layout.header), widths.most_common(1)[0][0] if widths else 0)
     offset = sum(map(len, raw_lines[: head[skipped - 1][1]])) if skipped else 0
-    return _Reader(request, layout, delimiter, width, skipped), first[offset:]
+    return _Reader(request, layout, delimiter, width, skipped), offset
 
 
 def _delimiter(lines: Sequence[str], request: Request) -> str:
@@ -137,9 +138,12 @@ class _Reader:
     row: int  # the number of the last row read
     notes: set[str] = field(default_factory=set)
 
-    def read(self, block: bytes, last: bool) -> Batch:
-        split = _before_last_lines(block) if last else len(block)
-        parts = [*self._stretch(block[:split]), self._carefully(block[split:], near_end=True)]
+    def read(self, block: bytes, start: int, last: bool) -> Batch:
+        # Copying a large block costs a fifth as much as parsing it, so it goes by positions.
+        if len(block) < HEAD_BYTES or block.count(b'"', 0, start) % 2:
+            block, start = block[start:], 0
+        split = max(_before_last_lines(block), start) if last else len(block)
+        parts = [*self._stretch(block, start, split), self._carefully(block[split:], near_end=True)]
         batch = Batch(
             self.layout.header,
             pa.concat_tables([part.table for part in parts]),
@@ -151,22 +155,23 @@ class _Reader:
         unfinished = last and not block.endswith((b"\n", b"\r"))
         return self._without_cut_line(batch, block[split:]) if unfinished else batch
 
-    def _stretch(self, block: bytes) -> Iterator[Batch]:
-        if not block:
+    def _stretch(self, block: bytes, start: int, end: int) -> Iterator[Batch]:
+        if start == end:
             return
-        if (table := self._quickly(block)) is not None:
+        if (table := self._quickly(block, start, end)) is not None:
             rows = np.arange(self.row + 1, self.row + 1 + len(table))
             self.row += len(table)
             yield Batch(self.layout.header, table, rows)
             return
+        block = block[start:end]
         middle = _record_end(block, block.rfind(b"\n", 0, len(block) // 2) + 1)
         if len(block) <= ODD_STRETCH_BYTES or not middle:
             yield self._carefully(block, near_end=False)
         else:
-            yield from self._stretch(block[:middle])
-            yield from self._stretch(block[middle:])
+            yield from self._stretch(block, 0, middle)
+            yield from self._stretch(block, middle, len(block))
 
-    def _quickly(self, block: bytes) -> pa.Table | None:
+    def _quickly(self, block: bytes, start: int, end: int) -> pa.Table | None:
         """The stretch, if every line of it is plainly one record."""
         places = self.layout.places
         spare = range(len(self.layout.header), self.width)
@@ -175,7 +180,7 @@ class _Reader:
             return None
         try:
             table = arrow_csv.read_csv(
-                pa.BufferReader(block),
+                pa.BufferReader(memoryview(block)[start:end]),
                 arrow_csv.ReadOptions(
                     column_names=[str(place) for place in range(self.width)],
                     use_threads=False,
@@ -183,13 +188,15 @@ class _Reader:
                 ),
                 arrow_csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
                 arrow_csv.ConvertOptions(
-                    include_columns=included, column_types=dict.fromkeys(included, pa.string())
+                    include_columns=included,
+                    column_types=dict.fromkeys(included, pa.string()),
                 ),
             )
         except pa.ArrowInvalid:
             return None
-        if b'"' in block and (
-            len(table) != block.count(b"\n") or f'{self.delimiter} "'.encode() in block
+        if block.find(b'"', start, end) >= 0 and (
+            len(table) != block.count(b"\n", start, end)
+            or block.find(f'{self.delimiter} "'.encode(), start, end) >= 0
         ):
             return None
         if any(pc.max(pc.binary_length(table[str(place)])).as_py() for place in spare):
@@ -200,8 +207,8 @@ class _Reader:
     def _has_odd_row(self, table: pa.Table) -> bool:
         """A row with nothing in the wanted columns may be blank; one may repeat the header."""
         name, place = next(iter(self.layout.places.items()))
-        odd = pc.is_in(table[name], pa.array(["", " ", self.layout.header[place]]))
-        if not pc.any(odd).as_py():
+        shortest = pc.min(pc.binary_length(table[name])).as_py()
+        if (shortest or 0) > max(len(self.layout.header[place].encode()), 1):
             return False
         for name, place in self.layout.places.items():
             table = table.filter(

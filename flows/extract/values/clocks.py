@@ -89,7 +89,8 @@ def _native(column: pa.Array) -> Column:
     states = np.full(len(column), State.GOOD if zone else State.WALL, np.uint8)
     if column.null_count:
         states[to_mask(column.is_null())] = State.MISSING
-    return Column(micros.fill_null(0).to_numpy(zero_copy_only=False, writable=True), states)
+        micros = micros.fill_null(0)
+    return Column(micros.to_numpy(zero_copy_only=False, writable=True), states)
 
 
 def _detected(texts: pa.Array, missing: Sequence[str], beside_date: bool) -> Readings:

@@ -34,6 +34,10 @@ class State(IntEnum):
     TWO_PARTS = 8  # such as 5:30, in the unit of its first part
 
 
+# Compared with an enum's member, a whole array would first be widened to 64 bits.
+_MISSING, _UNPARSEABLE = np.uint8(State.MISSING), np.uint8(State.UNPARSEABLE)
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     values: NDArray[Any]
@@ -50,7 +54,12 @@ class Column:
 
     @property
     def present(self) -> Mask:
-        return np.asarray((self.states != State.MISSING) & (self.states != State.UNPARSEABLE))
+        return np.asarray((self.states != _MISSING) & (self.states != _UNPARSEABLE))
+
+    @property
+    def seen(self) -> NDArray[Any]:
+        """The values that are present."""
+        return self.values if (present := self.present).all() else self.values[present]
 
     def __getitem__(self, index: Any) -> "Column":
         return Column(self.values[index], self.states[index])
@@ -71,7 +80,8 @@ def as_text(column: pa.Array) -> pa.Array:
 
 def distinct_texts(column: pa.Array) -> tuple[pa.Array, NDArray[np.int32]]:
     """The distinct values, trimmed and with nulls as empty, and each row's index among them."""
-    encoded = as_text(column).fill_null("").dictionary_encode()
+    texts = as_text(column)
+    encoded = (texts.fill_null("") if texts.null_count else texts).dictionary_encode()
     return pc.utf8_trim_whitespace(encoded.dictionary), encoded.indices.to_numpy()
 
 

@@ -18,7 +18,7 @@ _MICROSECOND = timedelta(microseconds=1)
 
 def localize(column: Column, zone: str) -> Column:
     """Wall-clock values as UTC, marked where the wall clock shows them twice or never."""
-    wall = column.states == State.WALL
+    wall = column.states == np.uint8(State.WALL)
     if not wall.any():
         return column
     states = np.where(wall, np.uint8(State.GOOD), column.states)
