@@ -66,10 +66,24 @@ def test_the_known_truth_is_recovered(shown):
         ) == pytest.approx(truth.talk.quantile([0.2, 0.5, 0.95]), rel=0.05)
     wrap_up = inputs["wrap_up"].distribution
     assert (wrap_up.shape, wrap_up.scale) == pytest.approx((3, 0.4), rel=0.03)
-    records = shown.entry("talk_time", version=1)["records"]
-    assert {
-        reason: records["excluded"][reason] / records["used"] for reason in demo.DIRT
-    } == pytest.approx(demo.DIRT, rel=0.45)
+
+
+def test_the_planted_dirt_is_counted_exactly(shown):
+    days = pd.date_range(end=demo.FIRST_NIGHT, periods=36)[:-1]
+    paths = [shown.folder / "logs" / f"generated-{day:%Y-%m-%d}.csv" for day in days]
+    rows = pd.concat(pd.read_csv(path, dtype=str) for path in paths if path.exists())
+    log = rows.drop_duplicates()
+    clocks = log[["answered", "ended"]]
+    times = clocks.apply(pd.to_datetime, format="ISO8601", errors="coerce")
+    hours = (times.ended - times.answered).dt.total_seconds() / 3600
+    excluded = shown.entry("talk_time", version=1)["records"]["excluded"]
+    assert {reason: excluded[reason] for reason in demo.DIRT} == {
+        "missing": clocks.isna().any(axis=1).sum(),
+        "unparseable": (clocks == "#VALUE!").any(axis=1).sum(),
+        "negative": (hours < 0).sum(),
+        "out_of_bounds": (hours > 4).sum(),
+        "duplicate": len(rows) - len(log),
+    }
 
 
 def test_flagged_rows_point_at_the_planted_dirt(shown):
