@@ -70,7 +70,8 @@ def _phitter(values: Floats) -> Floats:
 
     fitted = phitter.Phitter(list(values))
     fitted.fit(n_workers=1)
-    return _of_quantiles(fitted.distribution_instances[fitted.best_distribution["id"]].ppf)
+    models = fitted.phitter_continuous.distribution_instances
+    return _of_quantiles(models[fitted.best_distribution["id"]].ppf)
 
 
 def _fitter(values: Floats) -> Floats:

@@ -26,7 +26,7 @@ def anchor(name: str) -> str:
 
 def prose(text: str) -> Markup:
     """Escaped, with what stands between backticks set as code."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 @cache

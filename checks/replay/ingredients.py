@@ -24,6 +24,7 @@ class Recipe:
     day_factor: str = "kept"
     bursts: str = "kept"
     serial: bool = True
+    by_time: bool = True
 
     @property
     def changes(self) -> list[str]:
@@ -33,7 +34,8 @@ class Recipe:
             if self.bursts != "kept"
             else []
         )
-        return words + ["no serial correlation"] * (not self.serial)
+        words += ["no serial correlation"] * (not self.serial)
+        return words + ["one service distribution for all hours"] * (not self.by_time)
 
     def arrivals(self, process: Process) -> Process:
         if not isinstance(process, RateProcess):
@@ -44,7 +46,11 @@ class Recipe:
         return replace(process, day_factors=factors, bursts=bursts)
 
     def service(self, variable: Variable) -> Variable:
-        return variable if self.serial else replace(variable, serial=None)
+        return replace(
+            variable,
+            serial=variable.serial if self.serial else None,
+            by_time=variable.by_time if self.by_time else None,
+        )
 
     def _factor(self, factor: Distribution) -> Distribution:
         if self.day_factor == "kept":
@@ -68,4 +74,5 @@ def alternatives(process: Process, service: Variable, fixed: frozenset[str]) -> 
             both_kinds = len({burst.factor.discrete for burst in process.bursts}) > 1
             bursts += ["none", *["usual"] * both_kinds]
     serial += [False] * (service.serial is not None and "serial" not in fixed)
-    return [Recipe(*choice) for choice in product(day_factors, bursts, serial)][1:]
+    by_time = [True] + [False] * (service.by_time is not None and "by_time" not in fixed)
+    return [Recipe(*choice) for choice in product(day_factors, bursts, serial, by_time)][1:]

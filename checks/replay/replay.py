@@ -127,7 +127,8 @@ def replay(
     if refit and others and log.kept == 1 and max(misfits(modelled)) > SEARCH_FROM:
         best, challenger = _best(trial, others, lambda waits: max(misfits(waits)))
         if max(misfits(challenger)) + COST_OF_A_CHANGE < max(misfits(modelled)):
-            change = " and ".join(best.changes)
+            *first, last = best.changes
+            change = f"{', '.join(first)} and {last}" if first else last
             if _holds_on_weeks_left_out(trial, best, refit, floor):
                 missed = max(
                     _log_errors(modelled, [seen.mean.value for seen in real], floor), key=abs
@@ -178,7 +179,7 @@ def _best(
         return misfit(waits) + COST_OF_A_CHANGE * len(recipe.changes)
 
     best, scores = Recipe(), dict[Recipe, float]()
-    for ingredient in ("bursts", "serial", "day_factor", "bursts"):
+    for ingredient in ("bursts", "serial", "day_factor", "bursts", "by_time"):
         for option in dict.fromkeys(getattr(each, ingredient) for each in recipes):
             if (recipe := replace(best, **{ingredient: option})) not in scores:
                 scores[recipe] = score(recipe, trial.run(recipe, "heat"))

@@ -24,6 +24,7 @@ UNIT_SPELLINGS = {
     for unit, short in _ABBREVIATIONS.items()
     for spelling in (unit, unit.removesuffix("s"), *short)
 }
+_MAY_BE_EMPTY = ("missing", "in", "not")  # these list values as a log has them
 _LENGTH = re.compile(r"\s*([-+]?\d+(?:\.\d+)?)\s*([a-zA-Z]+)\s*")
 
 
@@ -39,6 +40,9 @@ class Section(BaseModel):
         for key in given if isinstance(given, dict) else ():
             if key not in known:
                 raise ValueError(f"the key {key!r} is unknown. {suggest(key, known)}")
+            values = given[key] if isinstance(given[key], list) else [given[key]]
+            if "" in values and key not in _MAY_BE_EMPTY:
+                raise ValueError(f"{key} is empty. Fill it in, or leave the key out.")
         return given
 
 

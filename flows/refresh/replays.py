@@ -112,7 +112,8 @@ def run_replay(
         )
         return fit_arrivals(calendar.only(days), clock.day, choices_of(spec)).process
 
-    owners = {"busyness": spec, "bursts": spec, "serial": config.inputs[pair.service]}
+    served = config.inputs[pair.service]
+    owners = {"busyness": spec, "bursts": spec, "serial": served, "by_time": served}
     process, variable = (
         process_from_json(arrivals.entry.model, clock.day),
         Variable.from_json(service.entry.model),

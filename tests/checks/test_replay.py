@@ -13,6 +13,7 @@ from nightfit import distributions as d
 from nightfit.arrivals.driven import RateProcess
 from nightfit.arrivals.rates import RateTable
 from nightfit.clock import Clock
+from nightfit.dependence import TimePattern
 from nightfit.sampler import Sampler
 from nightfit.streams import Seed
 from nightfit.variable import Variable
@@ -75,3 +76,10 @@ def test_an_ingredient_goes_only_if_weeks_left_out_agree():
         ).recipe
         == Recipe()
     )
+
+
+def test_a_time_pattern_that_the_log_does_not_bear_out_is_dropped():
+    by_half_day = TimePattern((0, 1) * 7, (d.Exponential(6.5), d.Exponential(4)))
+    service = replace(SERVICE, by_time=by_half_day)
+    result = replay(log_of(SHOP), SHOP, service, refit=lambda days: SHOP, effort=0.2)
+    assert (result.recipe, result.agrees) == (Recipe(by_time=False), True)

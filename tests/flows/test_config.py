@@ -19,6 +19,7 @@ from tests.project import BOTH, CALLS, ROOT, SOURCE, TALK
         ),
         ('timezone = "America/Chicgo"\n' + BOTH, "Did you mean 'America/Chicago'"),
         ('window = "8 fortnights"\n' + BOTH, "window: '8 fortnights' is not a length of time"),
+        (BOTH + 'split_by = [""]\n', "inputs.talk: split_by is empty"),
         ("window = 8\n" + BOTH, "such as '4 hours'"),
         ('unit = "parsecs"\n' + BOTH, "not a unit of time"),
         ('schedule = "nightly"\n' + BOTH, "not a cron line"),

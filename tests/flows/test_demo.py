@@ -170,3 +170,7 @@ def test_the_manuals_python_runs(shown, page, capsys):
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
     exec(code.replace("nightfit-demo/published", str(shown.store)), {})
     assert re.search(r"\d", capsys.readouterr().out)
+
+
+def test_config_keys_in_messages_are_set_as_code(shown):
+    assert "narrow <code>where</code>" in (shown.store / "index.html").read_text()
