@@ -169,8 +169,7 @@ class _Fitter:
             means = [model.mean() for model in variable.by_time.models]
             findings.append(
                 f"It varies with the time of week: {len(means)} periods have means from "
-                f"{min(means):.3g} "
-                f"to {max(means):.3g}, which sample(at=...) follows."
+                f"{min(means):.3g} to {max(means):.3g}."
             )
             charts.append(
                 by_time_chart(
@@ -180,8 +179,7 @@ class _Fitter:
         if variable.serial:
             findings.append(
                 f"Successive values are correlated ({variable.serial.autocorrelations[0]:.2f} at "
-                "lag 1), "
-                "which draws reproduce with the distribution kept."
+                "lag 1)."
             )
         iid = check_iid(series.values, self.job.config.seed)
         tested = TESTED_IN_GROUP if brief else TESTED_IN_WHOLE

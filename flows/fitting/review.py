@@ -43,9 +43,8 @@ def _about_outliers(outliers: Outliers, unit: str) -> str:
     bound = f'"{fence}{unit}"' if unit else fence
     return (
         f"Outliers above {fence}{unit} ({outliers.count:,}, up to {outliers.largest:.4g}) are "
-        "kept, "
-        f"since tails drive queues. `valid = {{ max = {bound} }}` would exclude them, moving the "
-        f"mean from {outliers.mean:.4g} to {outliers.mean_without:.4g}."
+        f"kept, since tails drive queues. `valid = {{ max = {bound} }}` would exclude them, "
+        f"moving the mean from {outliers.mean:.4g} to {outliers.mean_without:.4g}."
     )
 
 

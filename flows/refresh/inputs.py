@@ -120,9 +120,8 @@ def _refuse_unreadable(name: str, audit: Audit, established: bool) -> None:
     where = f"column {first['column']!r}" if first["column"] else "line"
     raise SourceError(
         f"inputs.{name}: no record can be read. In {first['file']}, row {first['row']}, the "
-        f"{where} "
-        f"holds {first['value']!r}. Check the column, or say how to read it with the source's "
-        "formats, date, decimal or delimiter."
+        f"{where} holds {first['value']!r}. Check the column, or say how to read it with the "
+        "source's formats, date, decimal or delimiter."
     )
 
 

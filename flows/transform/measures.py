@@ -97,8 +97,7 @@ class Measurer:
         if unit is None and np.any(column.states == State.TWO_PARTS):
             raise ConfigError(
                 f"the column {name!r} has values such as 5:30. Set column_unit to 'minutes' if "
-                "that "
-                "is minutes and seconds, or to 'hours' if it is hours and minutes."
+                "that is minutes and seconds, or to 'hours' if it is hours and minutes."
             )
         if unit is None and np.any(column.states == State.GOOD):
             self.notes.append(

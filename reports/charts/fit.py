@@ -147,9 +147,8 @@ class FitCharts:
         size = self.sample.size
         levels = (np.arange(size) + 0.5) / size
         if size > len(LEVELS):
-            levels = np.concatenate(
-                [LEVELS[:-1], 1 - np.geomspace(0.01, max(0.5 / size, 0.001), 12)]
-            )
+            shares = np.append(LEVELS[:-1], 1 - np.geomspace(0.01, max(0.5 / size, 0.001), 12))
+            levels = (np.unique(np.floor(shares * size)) + 0.5) / size  # each a record's own
         levels, seen = self._seen_quantiles(levels)
         ends = seen[[0, -1]] if len(seen) else [0, 1]
         marks = [

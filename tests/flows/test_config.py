@@ -53,7 +53,7 @@ from tests.project import BOTH, CALLS, ROOT, SOURCE, TALK
         ("[inputs\n", "not valid TOML.*line 1"),
         ('store = "C:\\Users\\me"\n' + BOTH, "forward slashes"),
     ],
-    ids=range(21),
+    ids=range(22),
 )
 def test_a_mistake_is_named_with_its_remedy(project, text, message):
     with pytest.raises(ConfigError, match=f"nightfit.toml: .*{message}"):
