@@ -38,7 +38,7 @@ class Resampling:
         count = int(units.max()) + 1
         return cls(units, rng.multinomial(count, np.full(count, 1 / count), COUNT).astype(float))
 
-    def __getitem__(self, members: Mask) -> "Resampling":
+    def __getitem__(self, members: Mask | Integers) -> "Resampling":
         return Resampling(self.units[members], self.times_drawn)
 
     def of_values(self, values: Floats, censored: Mask | None = None) -> Json:
