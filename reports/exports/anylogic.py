@@ -12,9 +12,9 @@ from reports.exports.target import Expression, Rows, Target, call, clock_text, n
 class AnyLogic(Target):
     name, title = "anylogic", "AnyLogic"
     guide = (
-        "Paste an expression into a block and set its units. A table goes into a Custom "
-        "Distribution\n"
-        "of the same name. For arrivals, make a Schedule of rates per hour, in intervals."
+        "Paste an expression into a block and set its units. A table goes into a Custom\n"
+        "Distribution of the same name. For arrivals, make a Schedule of rates per hour, in\n"
+        "intervals."
     )
 
     def family(self, model: d.Distribution, shift: float, item: Quantity) -> str | None:

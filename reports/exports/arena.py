@@ -22,9 +22,8 @@ from reports.exports.target import (
 class Arena(Target):
     name, title = "arena", "Arena"
     guide = (
-        "Paste an expression into a module and set its units. For arrivals, make a Schedule of "
-        "type\n"
-        "Arrival with minutes as its time units, and paste in the rate and duration pairs."
+        "Paste an expression into a module and set its units. For arrivals, make a Schedule of\n"
+        "type Arrival with minutes as its time units, and paste in the rate and duration pairs."
     )
 
     def family(self, model: d.Distribution, shift: float, item: Quantity) -> str | None:

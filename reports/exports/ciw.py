@@ -21,7 +21,7 @@ _ARRIVALS = '''def arrivals(name, until):
 class Ciw(Target):
     name, title = "ciw", "Ciw"
     guide = (
-        "Import inputs.py. distributions()[name] is a service distribution, and\narrivals(name, "
+        "Import inputs.py. distributions()[name] is a service distribution, and arrivals(name,\n"
         "until) an arrival distribution."
     )
 

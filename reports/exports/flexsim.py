@@ -13,10 +13,9 @@ from reports.exports.target import Expression, Rows, Target, call, clock_text, p
 class FlexSim(Target):
     name, title = "flexsim", "FlexSim"
     guide = (
-        "Paste an expression into a property, with the model in the same time unit. Import a "
-        "table as\n"
-        "a Global Table of the same name. For arrivals, fill a repeating Date Time Source with "
-        "the rows."
+        "Paste an expression into a property, with the model in the same time unit. Import a\n"
+        "table as a Global Table of the same name. For arrivals, fill a repeating Date Time\n"
+        "Source with the rows."
     )
 
     def family(self, model: d.Distribution, shift: float, item: Quantity) -> str | None:

@@ -23,9 +23,8 @@ _UNITS = {
 class JaamSim(Target):
     name, title = "jaamsim", "JaamSim"
     guide = (
-        "Add `Include inputs.cfg` to the model's file, and refer to each object by its name. Give "
-        "an\n"
-        "EntityGenerator its arrivals as both FirstArrivalTime and InterArrivalTime."
+        "Add `Include inputs.cfg` to the model's file, and refer to each object by its name.\n"
+        "Give an EntityGenerator its arrivals as both FirstArrivalTime and InterArrivalTime."
     )
 
     def family(self, model: d.Distribution, shift: float, item: Quantity) -> str | None:

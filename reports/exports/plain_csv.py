@@ -11,8 +11,9 @@ from reports.exports.target import Expression, Rows, Target, clock_text, cumulat
 class PlainCsv(Target):
     name, title = "csv", "Plain CSV"
     guide = (
-        "Each file of tables/ gives values and their cumulative probabilities. With a probability\n"
-        "column they are masses; without one, interpolate between them. rates/ repeats each cycle."
+        "Each file of tables/ gives values and their cumulative probabilities. With a\n"
+        "probability column they are masses; without one, interpolate between them. rates/\n"
+        "repeats each cycle."
     )
 
     def family(self, model: Distribution, shift: float, item: Quantity) -> None:

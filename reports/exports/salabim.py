@@ -25,7 +25,7 @@ _ARRIVALS = '''def arrivals(name, until):
 class Salabim(Target):
     name, title = "salabim", "salabim"
     guide = (
-        "Import inputs.py. distributions()[name] is a salabim distribution, and\narrivals(name, "
+        "Import inputs.py. distributions()[name] is a salabim distribution, and arrivals(name,\n"
         "until) gives the moments for a ComponentGenerator."
     )
 

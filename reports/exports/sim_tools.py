@@ -17,9 +17,8 @@ from reports.exports.target import Expression, Rows, Target, quoted
 class SimTools(Target):
     name, title = "sim-tools", "sim-tools"
     guide = (
-        "Pass the content of inputs.json to DistributionRegistry.create_batch. For arrivals, read "
-        "a\n"
-        "file of rates/ with pandas and pass it to NSPPThinning."
+        "Pass the content of inputs.json to DistributionRegistry.create_batch. For arrivals,\n"
+        "read a file of rates/ with pandas and pass it to NSPPThinning."
     )
 
     def family(self, model: d.Distribution, shift: float, item: Quantity) -> str | None:

@@ -21,9 +21,8 @@ from reports.exports.target import (
 class Simio(Target):
     name, title = "simio", "Simio"
     guide = (
-        "Paste an expression into a property and set its units. For arrivals, make a Rate Table "
-        "with\n"
-        "the file's interval size and number of intervals, and paste in rate_per_hour."
+        "Paste an expression into a property and set its units. For arrivals, make a Rate Table\n"
+        "with the file's interval size and number of intervals, and paste in rate_per_hour."
     )
 
     def family(self, model: d.Distribution, shift: float, item: Quantity) -> str | None:

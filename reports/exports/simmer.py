@@ -24,8 +24,8 @@ NUMBERS_A_LINE = 100  # R refuses very long lines at its console
 class Simmer(Target):
     name, title = "simmer", "R simmer"
     guide = (
-        'source("inputs.R"). distributions$name is a function that gives one draw, as timeout() '
-        "takes,\nand arrivals(name, until) gives the times for at()."
+        'source("inputs.R"). distributions$name is a function that gives one draw, as timeout()\n'
+        "takes, and arrivals(name, until) gives the times for at()."
     )
 
     def family(self, model: d.Distribution, shift: float, item: Quantity) -> str | None:
