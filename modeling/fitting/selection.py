@@ -62,19 +62,20 @@ class Selection:
         bound = 0.0 if isinstance(self.shift, bool | None) else self.shift
         heaps = masses.at_lower_bound(sample, bound)
         self.candidates = self._fit_families(heaps)
-        if choice := self._best_good_enough():
-            return choice
         found = masses.find(sample, bound) if not len(sample.censored) else heaps
         if self.families is not None and any(value != bound for value, _ in found.heaps):
             found = heaps
+        # A family may come near enough to a heap at a time-out, yet it would draw values past it.
+        timed_out = any(value == sample.values[-1] for value, _ in found.heaps)
+        if not timed_out and (choice := self._best_good_enough()):
+            return choice
         if found.heaps != heaps.heaps and (beside := self._fit_families(found)):
             # Likelihoods with and without a mass are on one scale only for rounded values.
             plain = min((each.bic for each in self.candidates), default=float("inf"))
             if not sample.rounding.step or min(each.bic for each in beside) < plain:
                 heaps, self.candidates = found, beside
-                if choice := self._best_good_enough():
-                    return choice
-        return self._mixture(heaps) or self._table() or self._least_bad()
+        choice = self._best_good_enough()
+        return choice or self._mixture(heaps) or self._table() or self._least_bad()
 
     def _allowed(self, names: Iterable[str]) -> list[str]:
         if self.families is None:

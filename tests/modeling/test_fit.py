@@ -357,3 +357,9 @@ def test_a_forecast_sets_the_mean_and_keeps_the_shape_and_bounds():
     assert counts.cdf(np.arange(11)) == pytest.approx(
         stats.binom.cdf(np.arange(11), 10, 0.5), abs=1e-6
     )
+
+
+def test_nothing_is_drawn_past_a_time_out_even_where_a_family_comes_near():
+    values = np.minimum(stats.triang(0.02, scale=23).ppf((np.arange(200) + 0.5) / 200), 19.5)
+    model = fit(np.random.default_rng(1).permutation(values), resamples=0).distribution
+    assert model.quantile(0.9999) == pytest.approx(19.5)
