@@ -68,7 +68,8 @@ def _of_quantiles(quantile: Callable[[Floats], Floats]) -> Floats:
 def _phitter(values: Floats) -> Floats:
     import phitter
 
-    fitted = phitter.Phitter(list(values))
+    # On some samples its fit of this one family runs for many minutes.
+    fitted = phitter.Phitter(list(values), exclude_distributions=["non_central_f"])
     fitted.fit(n_workers=1)
     models = fitted.phitter_continuous.distribution_instances
     return _of_quantiles(models[fitted.best_distribution["id"]].ppf)
