@@ -1,6 +1,5 @@
 """A quantity as a simulation draws it: a duration, a gap, a value or a count."""
 
-import copy
 import math
 from collections.abc import Sequence
 from typing import Any, Self
@@ -12,12 +11,13 @@ from nightfit.arrays import Json, Numeric
 from nightfit.clock import Clock
 from nightfit.distributions import Distribution
 from nightfit.errors import ModelError
-from nightfit.grouped import Input, Population
+from nightfit.grouped import Population
+from nightfit.scalable import Scalable
 from nightfit.streams import Seed, transform
 from nightfit.variable import Variable
 
 
-class Sampler(Input):
+class Sampler(Scalable):
     """Draws by inverse CDF from a stream of its own, so common random numbers hold."""
 
     def __init__(
@@ -34,7 +34,6 @@ class Sampler(Input):
         self._clock = clock or Clock()
         self._week = self._clock.week
         self._stream = variable.stream(seed)
-        self._factor: float = 1
 
     @property
     def variable(self) -> Variable:
@@ -90,16 +89,6 @@ class Sampler(Input):
             raise ModelError(f"quantile({p}): a probability lies from 0 to 1.")
         return self.distribution.quantile(p)
 
-    def scaled(self, factor: float) -> Self:
-        """The same input with every draw multiplied by `factor`. It shares this one's stream."""
-        twin = copy.copy(self)
-        twin._factor = self._factor * checked_factor(factor)
-        return twin
-
-    def group(self, levels: Any = None, /, **more: object) -> Self:
-        member = super().group(levels, **more)
-        return member if self._factor == 1 else member.scaled(self._factor)
-
     def _member(self, index: int, stream_name: str) -> Self:
         variable = Variable.from_json(self.groups[index].model)
         seed = self._seed.child("group", stream_name)
@@ -129,9 +118,3 @@ def draw_shape(size: int | None, at: Numeric) -> tuple[int, ...]:
     if np.ndim(at) and np.shape(at) != (size,):
         raise ModelError(f"sample: size is {size}, but at holds {np.size(at)} times.")
     return (int(size),)
-
-
-def checked_factor(factor: float) -> float:
-    if not 0 < factor < math.inf:
-        raise ModelError(f"scaled({factor}): the factor must be above 0.")
-    return factor

@@ -1,9 +1,8 @@
 """Arrivals as a simulation draws them."""
 
-import copy
 import math
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -15,8 +14,8 @@ from nightfit.arrivals.rates import RateTable
 from nightfit.arrivals.scheduled import ScheduledProcess
 from nightfit.clock import Clock
 from nightfit.errors import ModelError
-from nightfit.grouped import Input, Population
-from nightfit.sampler import checked_factor
+from nightfit.grouped import Population
+from nightfit.scalable import Scalable
 from nightfit.streams import Seed, Stream
 
 MOST_ARRIVALS = 200_000_000  # in one call; more would not fit in memory
@@ -27,7 +26,7 @@ def process_from_json(model: Json, day: float) -> Process:
     return kind.from_json(model, day)
 
 
-class Arrivals(Input):
+class Arrivals(Scalable):
     """Each call of `times` is a new realisation. The groups' n-th ones add up to the whole's."""
 
     def __init__(
@@ -43,7 +42,6 @@ class Arrivals(Input):
         self._seed = seed
         self._clock = clock or Clock()
         self._calls = [0]  # shared with scaled copies
-        self._factor: float = 1
         self._only: int | None = None  # the group that this stands for
 
     @property
@@ -95,16 +93,6 @@ class Arrivals(Input):
     def rate(self, at: Numeric) -> Numeric:
         """Mean arrivals per unit of time, at a clock time."""
         return self.rates.at(np.asarray(at, float) + self._clock.offset)
-
-    def scaled(self, factor: float) -> Self:
-        """The same pattern with `factor` times as many arrivals."""
-        twin = copy.copy(self)
-        twin._factor = self._factor * checked_factor(factor)
-        return twin
-
-    def group(self, levels: Any = None, /, **more: object) -> Self:
-        member = super().group(levels, **more)
-        return member if self._factor == 1 else member.scaled(self._factor)
 
     def _member(self, index: int, stream_name: str) -> Self:
         name = f"{self.name}[{stream_name}]"
