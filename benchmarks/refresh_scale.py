@@ -3,24 +3,17 @@
 import argparse
 import json
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow.csv
 
 from benchmarks.generated_logs import write_day, write_project
 from benchmarks.measuring import Cost, cost_of, heading, row, seconds
+from benchmarks.reading_speed import ROWS, read_with_pandas
 from flows.config.project import load_config
-from flows.extract.files import LogFile
 from flows.extract.locate import locate
-from flows.extract.pieces import Recipe, read_pieces
 from flows.extract.source import extract
-from flows.extract.wanted import in_files
-
-ROWS = 10_000_000
 
 
 def run(folder: Path, *arguments: str) -> Cost:
@@ -35,42 +28,16 @@ def show(what: str, cost: Cost, remark: str = "") -> None:
     row(what, f"{cost.seconds:.2f} s", f"{cost.gibibytes:.2f} GiB", remark)
 
 
-def read_with_pandas(folder: Path) -> None:
-    clocks = ["arrived", "started", "ended"]
-    pd.concat(pd.read_csv(path, parse_dates=clocks) for path in sorted(folder.glob("logs/*.csv")))
-
-
-def read_with_nightfit(folder: Path) -> None:
-    """From text to typed columns, as a refresh does it before it writes them to its cache."""
-    config = load_config(folder / "nightfit.toml")
-    recipe = Recipe(config.sources["calls"], in_files(config, "calls"), config.timezone)
-    files = [LogFile(path.name, path, path.stat().st_size) for path in folder.glob("logs/*.csv")]
-    with ThreadPoolExecutor(config.workers) as pool:
-        list(pool.map(lambda file: list(read_pieces(file, recipe)), files))
-
-
 def extraction(folder: Path, cache: Path) -> float:
     """Hashing, parsing, caching and assembly; in a refresh, imports would share the cores."""
     config = load_config(folder / "nightfit.toml").model_copy(update={"cache": str(cache)})
     return seconds(lambda: extract(config, "calls", locate(config, "calls"), None), 1)
 
 
-def read_with_arrow(folder: Path) -> None:
-    """The floor: the same columns with no checks at all."""
-    options = pyarrow.csv.ConvertOptions(include_columns=["arrived", "started", "ended", "kind"])
-    paths = folder.glob("logs/*.csv")
-    with ThreadPoolExecutor(2) as pool:
-        list(pool.map(lambda path: pyarrow.csv.read_csv(path, convert_options=options), paths))
-
-
 def many_rows(scratch: Path) -> None:
     large = write_project(scratch / "large", ROWS)
     peer = seconds(lambda: read_with_pandas(large))
     row(f"pandas {pd.__version__}, 10 million rows", f"{peer:.2f} s", "", "")
-    readers = {"pyarrow alone": read_with_arrow, "nightfit's reader": read_with_nightfit}
-    for name, read in readers.items():
-        taken = seconds(partial(read, large))
-        row(name, f"{taken:.2f} s", "", f"{peer / taken:.1f} times as fast as pandas")
     cold = run(large)
     show("Cold refresh", cold, f"{cold.seconds / peer:.1f} times pandas' reading")
     row("Its replay", f"{latest(large)['timings']['replay']:.2f} s", "", "")

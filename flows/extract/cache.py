@@ -64,22 +64,22 @@ class PieceCache:
         key = json.dumps([self._settings, file.digest, file.member, partitions])
         return self._folder / hashlib.sha256(key.encode()).hexdigest()[:32]
 
-    def pieces(self, file: LogFile) -> list[Piece]:
+    def pieces(self, file: LogFile, threads: int = 1) -> list[Piece]:
         entry = self._entry(file)
         listed = read_sealed(entry / "pieces.json")
         if listed is None:
-            listed = self._parse(file, entry)
+            listed = self._parse(file, entry, threads)
         return [
             Piece(file, entry / f"{n}.parquet", PieceInfo(**each)) for n, each in enumerate(listed)
         ]
 
-    def _parse(self, file: LogFile, entry: Path) -> list[dict[str, Any]]:
+    def _parse(self, file: LogFile, entry: Path, threads: int) -> list[dict[str, Any]]:
         self._folder.mkdir(parents=True, exist_ok=True)
         before = file.path.stat().st_mtime_ns
         with tempfile.TemporaryDirectory(dir=self._folder, ignore_cleanup_errors=True) as scratch:
             staging, listed = Path(scratch) / "entry", []
             staging.mkdir()
-            for number, (table, info) in enumerate(read_pieces(file, self._recipe)):
+            for number, (table, info) in enumerate(read_pieces(file, self._recipe, threads)):
                 _write(table, staging / f"{number}.parquet")
                 listed.append(asdict(info))
             touched = {before, file.path.stat().st_mtime_ns} != {file.modified}

@@ -1,7 +1,8 @@
 """A piece is one batch of a file, typed. It depends on its file alone, so it can be cached."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -11,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flows.config.sources import Source
+from flows.extract.ahead import map_ahead
 from flows.extract.files import LogFile
 from flows.extract.formats import catalogue
 from flows.extract.formats.batch import Batch, Request
@@ -40,6 +42,14 @@ class Recipe:
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys((*self.wanted.columns, *self.source.date)))
 
+    @property
+    def plain_clocks(self) -> frozenset[str]:
+        """The file's columns that are wanted as clocks in no stated format, and as nothing else."""
+        source, wanted = self.source, self.wanted
+        others = (*wanted.numbers, *wanted.labels, *wanted.keys, *source.date, *source.formats)
+        as_text = {in_file(source, name) for name in others} | set(source.formats)
+        return frozenset(in_file(source, name) for name in wanted.clocks) - as_text
+
 
 @dataclass(frozen=True)
 class PieceInfo:
@@ -60,10 +70,19 @@ class PieceInfo:
         return order if order in self.days else ANY_ORDER
 
 
-def read_pieces(file: LogFile, recipe: Recipe) -> Iterator[tuple[pa.Table, PieceInfo]]:
+def read_pieces(
+    file: LogFile, recipe: Recipe, threads: int = 1
+) -> Iterator[tuple[pa.Table, PieceInfo]]:
     columns = tuple(dict.fromkeys(in_file(recipe.source, name) for name in recipe.columns))
-    for batch in catalogue.read(Request(file, recipe.source, columns)):
-        yield _Typist(file, recipe, batch).piece()
+    request = Request(file, recipe.source, columns, clocks=recipe.plain_clocks, threads=threads)
+    batches = catalogue.read(request)
+    return map_ahead(lambda batch: _Typist(file, recipe, batch).piece(), batches, threads)
+
+
+def threads_for(files: Sequence[LogFile], workers: int) -> list[int]:
+    """Files are read side by side; one that is much of the whole gets that share of the workers."""
+    total = max(sum(file.size for file in files), 1)
+    return [max(math.ceil(workers * file.size / total), 1) for file in files]
 
 
 @dataclass(frozen=True)

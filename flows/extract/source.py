@@ -22,7 +22,7 @@ from flows.extract.files import LogFile
 from flows.extract.formats.batch import column_key
 from flows.extract.locate import cache_folder, faults_of
 from flows.extract.order import settle_order
-from flows.extract.pieces import Recipe
+from flows.extract.pieces import Recipe, threads_for
 from flows.extract.table import Table
 from flows.extract.values import zones
 from flows.extract.values.column import DAY
@@ -79,7 +79,7 @@ def _extract(
 ) -> Extract:
     folder = cache_folder(config, name)
     with ThreadPoolExecutor(config.workers) as pool:
-        by_file = list(pool.map(cache.pieces, files))
+        by_file = list(pool.map(cache.pieces, files, threads_for(files, config.workers)))
     pieces = [piece for each in by_file for piece in each if piece.info.rows]
     empty = [
         f.name for f, each in zip(files, by_file, strict=True) if not any(p.info.rows for p in each)

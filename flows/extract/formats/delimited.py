@@ -5,17 +5,18 @@ import io
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-from pyarrow import csv as arrow_csv
 
 from flows.extract import limits
-from flows.extract.formats import sheet, streams
+from flows.extract.ahead import map_ahead
+from flows.extract.formats import scanning, sheet, streams
 from flows.extract.formats.batch import SHOWN_OF_BROKEN_LINE, Batch, Request
+from flows.extract.formats.regular_lines import RegularLines
 from flows.extract.formats.sheet import Layout, Row
+from flows.extract.values import iso
 from nightfit.errors import SourceError
 
 DELIMITERS = ",\t;|"
@@ -39,33 +40,38 @@ def read(request: Request) -> Iterator[Batch]:
         )
     if not first or first.isspace():
         return
-    reader, start = _open(request, first)
-    block: bytes | None = first
-    for following in chain(blocks, [None]):
-        assert block is not None
-        if following is not None and len(following) < ODD_STRETCH_BYTES:
+    reader, start, done = _open(request, first)
+    parts = _parts(first, start, blocks)
+    for batch, rows in map_ahead(lambda part: reader.read(*part), parts, request.threads):
+        broken = {done + row: text for row, text in batch.broken.items()}
+        yield replace(batch, rows=done + batch.rows, broken=broken)
+        done += rows
+
+
+def _parts(block: bytes, start: int, blocks: Iterator[bytes]) -> Iterator[tuple[bytes, int, bool]]:
+    """Each batch's text, where its records begin, and whether it is the last."""
+    for following in blocks:
+        if len(following) < ODD_STRETCH_BYTES:
             block += following
-            continue
-        yield reader.read(block, start, last=following is None)
-        block, start = following, 0
+        else:
+            yield block, start, False
+            block, start = following, 0
+    yield block, start, True
 
 
 def _whole_records(blocks: Iterator[bytes]) -> Iterator[bytes]:
     """Move each block's end back to where no quoted value is open."""
-    rest = b""
-    for block in blocks:
-        block = rest + block if rest else block
+    block = next(blocks, b"")
+    for following in blocks:
         end = _record_end(block, len(block))
         yield block[:end]
-        rest = block[end:]
-    if rest:
-        yield rest
+        block = block[end:] + following
+    yield block
 
 
 def _record_end(block: bytes, line_end: int) -> int:
     """The nearest line end at or before this one that is outside quotes, if one is near."""
-    quoted = np.frombuffer(block, np.uint8, block.rfind(b'"', 0, line_end) + 1)
-    inside = int(np.count_nonzero(quoted == ord('"'))) % 2
+    inside = scanning.count(block, b'"', 0, line_end) % 2
     end = line_end
     while inside and line_end - end < ODD_STRETCH_BYTES:
         earlier = block.rfind(b"\n", 0, end - 1) + 1
@@ -97,17 +103,39 @@ def _lines(text: str) -> list[str]:
     return io.StringIO(text, newline="").readlines()
 
 
-def _open(request: Request, first: bytes) -> tuple["_Reader", int]:
-    """The reader, and where the records begin."""
-    raw_lines = first[:HEAD_BYTES].splitlines(keepends=True)[: 20 * sheet.ROWS_SEARCHED]
+def _open(request: Request, first: bytes) -> tuple["_Reader", int, int]:
+    """The reader, and the bytes and rows that come before the records."""
+    raw_lines = _first_lines(first)
     lines = [streams.decode(line)[0] for line in raw_lines]
     delimiter = request.source.delimiter or _delimiter(lines, request)
     head = list(islice(_records(lines, delimiter), sheet.ROWS_SEARCHED))
     layout, skipped = Layout.of(request, [row or [] for row, _ in head])
-    widths = Counter(len(row) for row, _ in head[skipped:] if row)
+    records = [row for row, _ in head[skipped:] if row]
+    widths = Counter(map(len, records))
     width = max(len(layout.header), widths.most_common(1)[0][0] if widths else 0)
     offset = sum(map(len, raw_lines[: head[skipped - 1][1]])) if skipped else 0
-    return _Reader(request, layout, delimiter, width, skipped), offset
+    regular = RegularLines(layout, delimiter, width, request.source.missing)
+    return _Reader(regular, _iso_clocks(request, layout, records)), offset, skipped
+
+
+def _first_lines(block: bytes) -> list[bytes]:
+    """Enough for the rows that are searched, each of which a quoted value can make many lines."""
+    lines = block[: HEAD_BYTES // 16].splitlines(keepends=True)
+    if len(lines) > sheet.ROWS_SEARCHED and not any(
+        line.count(b'"') % 2 for line in lines[: sheet.ROWS_SEARCHED]
+    ):
+        return lines[: sheet.ROWS_SEARCHED]
+    return block[:HEAD_BYTES].splitlines(keepends=True)[: 20 * sheet.ROWS_SEARCHED]
+
+
+def _iso_clocks(request: Request, layout: Layout, records: Sequence[Row]) -> dict[int, pa.DataType]:
+    """The type of each column that looks like ISO clocks and is wanted as nothing else."""
+    as_text = {place for name, place in layout.places.items() if name not in request.clocks}
+    kinds = {
+        place: iso.likely_type(pa.array([r[place] for r in records if place < len(r)], pa.string()))
+        for place in set(layout.places.values()) - as_text
+    }
+    return {place: kind for place, kind in kinds.items() if kind}
 
 
 def _delimiter(lines: Sequence[str], request: Request) -> str:
@@ -119,49 +147,83 @@ def _delimiter(lines: Sequence[str], request: Request) -> str:
         rows = [row or [] for row, _ in islice(_records(lines, delimiter), sheet.ROWS_SEARCHED)]
         widths = Counter(len(row) for row in rows if row)
         width, count = widths.most_common(1)[0] if widths else (0, 0)
-        named = max(sheet.count_named(row, request.columns) for row in rows)
+        named = max(sheet.count_named(rows, request.columns))
         # Figures in two parts under a single name are one column with decimal commas.
         paired = (delimiter, width) == (",", 2) and sheet.find_header(rows, None) is None
         if paired and (request.source.decimal == "," or (widths[1] and len(rows[0]) < 2)):
             width = 0
         return named, width > 1, round(count / max(widths.total(), 1), 1) * (width > 0), width
 
-    return max([NO_DELIMITER, *DELIMITERS], key=merit)
+    text = "".join(lines)
+    return max([NO_DELIMITER, *(each for each in DELIMITERS if each in text)], key=merit)
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Reader:
-    request: Request
-    layout: Layout
-    delimiter: str
-    width: int
-    row: int  # the number of the last row read
-    notes: set[str] = field(default_factory=set)
+    regular: RegularLines
+    clocks: dict[int, pa.DataType]
 
-    def read(self, block: bytes, start: int, last: bool) -> Batch:
+    def read(self, block: bytes, start: int, last: bool) -> tuple[Batch, int]:
+        """The batch, with its rows numbered from 1, and how many rows were read."""
         # Copying a large block costs a fifth as much as parsing it, so it goes by positions.
         if len(block) < HEAD_BYTES or block.count(b'"', 0, start) % 2:
             block, start = block[start:], 0
         split = max(_before_last_lines(block), start) if last else len(block)
-        parts = [*self._stretch(block, start, split), self._carefully(block[split:], near_end=True)]
+        unfinished = last and not block.endswith((b"\n", b"\r"))
+        # Whether the last value was cut short can be told only from its text.
+        cut = len(self.regular.layout.header) - 1 if unfinished else None
+        clocks = {place: kind for place, kind in self.clocks.items() if place != cut}
+        reading = _Reading(self.regular)
+        if not (parts := reading.with_clocks(block, start, split, clocks)):
+            reading = _Reading(self.regular)
+            parts = reading.as_text(block, start, split)
         batch = Batch(
-            self.layout.header,
+            self.regular.layout.header,
             pa.concat_tables([part.table for part in parts]),
             np.concatenate([part.rows for part in parts]),
             {row: text for part in parts for row, text in part.broken.items()},
-            self.delimiter in (";", NO_DELIMITER),
-            tuple(self.notes),
+            self.regular.delimiter in (";", NO_DELIMITER),
+            tuple(reading.notes),
         )
-        unfinished = last and not block.endswith((b"\n", b"\r"))
-        return self._without_cut_line(batch, block[split:]) if unfinished else batch
+        return reading.without_cut_line(batch, block[split:]) if unfinished else batch, reading.row
+
+
+@dataclass
+class _Reading:
+    """One pass through a block: its body from `start` to `split`, then its last lines."""
+
+    regular: RegularLines
+    row: int = 0  # the number of the last row read
+    notes: set[str] = field(default_factory=set)
+
+    @property
+    def layout(self) -> Layout:
+        return self.regular.layout
+
+    def with_clocks(
+        self, block: bytes, start: int, split: int, clocks: dict[int, pa.DataType]
+    ) -> list[Batch] | None:
+        """With ISO clocks converted as they are read, unless anything at all is odd."""
+        if not clocks or (body := self._quickly(block, start, split, clocks)) is None:
+            return None
+        ending = self._carefully(block[split:], near_end=True)
+        columns = dict(zip(ending.table.column_names, ending.table.columns, strict=True))
+        for name, place in self.layout.places.items():
+            if place in clocks:
+                texts = iso.without_missing(columns[name].chunk(0), self.regular.missing)
+                columns[name], others = iso.convert(texts, clocks[place])
+                if len(others):
+                    return None
+        return [body, replace(ending, table=pa.table(columns))]
+
+    def as_text(self, block: bytes, start: int, split: int) -> list[Batch]:
+        return [*self._stretch(block, start, split), self._carefully(block[split:], near_end=True)]
 
     def _stretch(self, block: bytes, start: int, end: int) -> Iterator[Batch]:
         if start == end:
             return
-        if (table := self._quickly(block, start, end)) is not None:
-            rows = np.arange(self.row + 1, self.row + 1 + len(table))
-            self.row += len(table)
-            yield Batch(self.layout.header, table, rows)
+        if batch := self._quickly(block, start, end, {}):
+            yield batch
             return
         block = block[start:end]
         middle = _record_end(block, block.rfind(b"\n", 0, len(block) // 2) + 1)
@@ -171,50 +233,13 @@ class _Reader:
             yield from self._stretch(block, 0, middle)
             yield from self._stretch(block, middle, len(block))
 
-    def _quickly(self, block: bytes, start: int, end: int) -> pa.Table | None:
-        """The stretch, if every line of it is plainly one record."""
-        places = self.layout.places
-        spare = range(len(self.layout.header), self.width)
-        included = [str(place) for place in dict.fromkeys([*places.values(), *spare])]
-        if not places or not self.delimiter.isascii():
+    def _quickly(
+        self, block: bytes, start: int, end: int, clocks: dict[int, pa.DataType]
+    ) -> Batch | None:
+        if (table := self.regular.read(block, start, end, clocks)) is None:
             return None
-        try:
-            table = arrow_csv.read_csv(
-                pa.BufferReader(memoryview(block)[start:end]),
-                arrow_csv.ReadOptions(
-                    column_names=[str(place) for place in range(self.width)],
-                    use_threads=False,
-                    block_size=len(block) + 1,
-                ),
-                arrow_csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
-                arrow_csv.ConvertOptions(
-                    include_columns=included,
-                    column_types=dict.fromkeys(included, pa.string()),
-                ),
-            )
-        except pa.ArrowInvalid:
-            return None
-        if block.find(b'"', start, end) >= 0 and (
-            len(table) != block.count(b"\n", start, end)
-            or block.find(f'{self.delimiter} "'.encode(), start, end) >= 0
-        ):
-            return None
-        if any(pc.max(pc.binary_length(table[str(place)])).as_py() for place in spare):
-            return None
-        table = pa.table({name: table[str(place)] for name, place in places.items()})
-        return None if self._has_odd_row(table) else table
-
-    def _has_odd_row(self, table: pa.Table) -> bool:
-        """A row with nothing in the wanted columns may be blank; one may repeat the header."""
-        name, place = next(iter(self.layout.places.items()))
-        shortest = pc.min(pc.binary_length(table[name])).as_py()
-        if (shortest or 0) > max(len(self.layout.header[place].encode()), 1):
-            return False
-        for name, place in self.layout.places.items():
-            table = table.filter(
-                pc.is_in(table[name], pa.array(["", " ", self.layout.header[place]]))
-            )
-        return len(table) > 0
+        self.row += len(table)
+        return Batch(self.layout.header, table, np.arange(self.row - len(table), self.row) + 1)
 
     def _carefully(self, block: bytes, near_end: bool) -> Batch:
         text, guessed = streams.decode(block)
@@ -225,7 +250,7 @@ class _Reader:
             )
         lines = _lines(text)
         numbered, broken = [], {}
-        for row, done in _records(lines, self.delimiter):
+        for row, done in _records(lines, self.regular.delimiter):
             self.row += 1
             if row is not None and not self.layout.is_record(row, near_end):
                 continue
@@ -234,7 +259,7 @@ class _Reader:
             numbered.append((self.row, row or []))
         return self.layout.batch(numbered, broken)
 
-    def _without_cut_line(self, batch: Batch, ending: bytes) -> Batch:
+    def without_cut_line(self, batch: Batch, ending: bytes) -> Batch:
         """With no line end after it, a last value that is the start of the others was cut."""
         names = [
             n for n, place in self.layout.places.items() if place == len(self.layout.header) - 1
@@ -258,7 +283,7 @@ class _Reader:
             return batch
         line = streams.decode(ending.splitlines()[-1])[0][:SHOWN_OF_BROKEN_LINE]
         blank = self.layout.batch([(self.row, [])], {self.row: line})
-        table = pa.concat_tables([batch.table[:-1], blank.table])
+        table = pa.concat_tables([batch.table[:-1], blank.table.cast(batch.table.schema)])
         return replace(batch, table=table, broken=batch.broken | blank.broken)
 
 

@@ -28,13 +28,15 @@ def _filled(row: Row) -> int:
     return sum(1 for cell in row if cell.strip())
 
 
-def count_named(row: Row, columns: Iterable[str] | None) -> int:
-    return len({column_key(cell) for cell in row} & {column_key(name) for name in columns or ()})
+def count_named(rows: Sequence[Row], columns: Iterable[str] | None) -> list[int]:
+    """How many of the columns each row names."""
+    keys = set(map(column_key, columns or ()))
+    return [len(keys.intersection(map(column_key, row))) if keys else 0 for row in rows]
 
 
 def find_header(rows: Sequence[Row], columns: Sequence[str] | None) -> int | None:
     """The row that names most wanted columns; else the names just above the first data."""
-    named = [(count_named(row, columns), _filled(row)) for row in rows]
+    named = list(zip(count_named(rows, columns), map(_filled, rows), strict=True))
     if named and max(named)[0]:
         return named.index(max(named))
     widths = Counter(_filled(row) for row in rows if _filled(row))

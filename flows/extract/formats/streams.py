@@ -96,7 +96,7 @@ def lines_in_blocks(file: LogFile, encoding: str | None, size: int = BLOCK) -> I
                 "the limit. Check that it is a log with one record to a line."
             )
         if end:
-            yield rest + block[:end] if rest else block[:end]
+            yield rest + memoryview(block)[:end] if rest else block[:end]
             rest = block[end:]
         else:
             rest += block

@@ -92,7 +92,7 @@ def _sheet_name(request: Request, workbook: CalamineWorkbook) -> str:
 
     def merit(name: str) -> tuple[int, int]:
         head = _rows(workbook, name, sheet.ROWS_SEARCHED)
-        named = max((sheet.count_named(row, request.columns) for row in head), default=0)
+        named = max(sheet.count_named(head, request.columns), default=0)
         return named, workbook.get_sheet_by_name(name).height
 
     merits = {name: merit(name) for name in names}

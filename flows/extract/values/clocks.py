@@ -6,14 +6,14 @@ Where day and month could be swapped, every reading is kept: the whole source se
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from flows.config.sources import NUMERIC_CLOCKS
-from flows.extract.values import numeric_clocks
+from flows.extract.values import iso, numeric_clocks
 from flows.extract.values.column import (
     DAY,
     HOUR,
@@ -33,11 +33,6 @@ from nightfit.arrays import Integers
 from nightfit.errors import SourceError
 
 ANY_ORDER = ""
-_ISO = (
-    r"\d{4}-((0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)"
-    r"[T ]([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?"
-)
-_ISO_OFFSET = r"(Z|[-+](0\d|1[0-4])(:?[0-5]\d)?)"
 _SPLIT = (
     r"^(?s)(?P<date>.*?)(?:(?:^|[\sT,_:]+)(?P<time>\d{1,2}:\d\d.*)"
     r"|[\sT](?P<dotted>\d{1,2}\.\d\d\.\d\d))?$"
@@ -78,50 +73,37 @@ def parse_clocks(
         readings = Readings({ANY_ORDER: _by_pattern(texts, missing, pattern)[index]})
     else:
         readings = _detected(as_text(column), missing, beside_date)
-    for reading in readings.by_order.values():
-        _drop_placeholders(reading)
-    return readings
+    by_order = {order: _without_placeholders(each) for order, each in readings.by_order.items()}
+    return replace(readings, by_order=by_order)
 
 
 def _native(column: pa.Array) -> Column:
+    """Its values stay in Arrow's memory, so they cannot be changed."""
     zone = getattr(column.type, "tz", None)
     micros = column.cast(pa.timestamp("us", zone), safe=False).cast(pa.int64())
     states = np.full(len(column), State.GOOD if zone else State.WALL, np.uint8)
     if column.null_count:
         states[to_mask(column.is_null())] = State.MISSING
         micros = micros.fill_null(0)
-    return Column(micros.to_numpy(zero_copy_only=False, writable=True), states)
+    return Column(micros.to_numpy(), states)
 
 
 def _detected(texts: pa.Array, missing: Sequence[str], beside_date: bool) -> Readings:
-    if missing:
-        texts = pc.if_else(pc.is_in(texts, pa.array(missing)), None, texts)
-    iso, rest = _iso(texts)
+    texts = iso.without_missing(texts, missing)
+    if kind := iso.likely_type(texts):
+        stamps, rest = iso.convert(texts, kind)
+        known = _native(stamps)
+    else:
+        known, rest = Column.blank(len(texts), np.int64), np.arange(len(texts))
     if len(rest) == 0:
-        return Readings({ANY_ORDER: iso})
+        return Readings({ANY_ORDER: known})
     distinct, index = distinct_texts(texts.take(rest))
-    others = _by_shape(distinct, index, missing, beside_date, alone=not iso.present.any())
+    others = _by_shape(distinct, index, missing, beside_date, alone=not known.present.any())
     merged = {}
     for order, column in others.by_order.items():
-        merged[order] = Column(iso.values.copy(), iso.states.copy())
+        merged[order] = known.copy()
         merged[order][rest] = column[index]
     return Readings(merged, others.votes, others.example)
-
-
-def _iso(texts: pa.Array) -> tuple[Column, Integers]:
-    """The plain ISO values through Arrow's strict cast, and the positions of all the others."""
-    probes = texts.take(np.linspace(0, len(texts) - 1, min(len(texts), 50)).astype(np.int64))
-    plain, zoned = (int(matches(probes, pattern).sum()) for pattern in (_ISO, _ISO + _ISO_OFFSET))
-    if not plain and not zoned:
-        return Column.blank(len(texts), np.int64), np.arange(len(texts))
-    kind = pa.timestamp("us", "UTC" if zoned > plain else None)
-    if max(plain, zoned) == len(probes):
-        try:
-            return _native(texts.cast(kind)), np.empty(0, np.int64)
-        except pa.ArrowInvalid:
-            pass
-    regular = matches(texts, _ISO + _ISO_OFFSET if zoned > plain else _ISO)
-    return _native(pc.if_else(regular, texts, None).cast(kind)), np.flatnonzero(~regular)
 
 
 def _by_shape(
@@ -226,18 +208,20 @@ def _strptime(texts: pa.Array, pattern: str) -> Column:
         parsed = pd.to_datetime(texts.to_pandas(), format=pattern, errors="coerce", utc=zoned)
     except (ValueError, re.error) as error:
         raise SourceError(f"the format {pattern!r} cannot be used: {error}.") from None
-    column = _native(pa.array(parsed))
+    column = _native(pa.array(parsed)).copy()
     column.states[column.states == State.MISSING] = State.UNPARSEABLE
     if not any(code in pattern for code in ("%d", "%j", "%x", "%c")):
         return Column.where(column.present, column.values % DAY, State.TIME_OF_DAY)
     return column
 
 
-def _drop_placeholders(column: Column) -> None:
+def _without_placeholders(column: Column) -> Column:
     """Dates that systems write for "none" are missing; any others so far off are misread."""
-    values, starts = column.values, _YEAR_STARTS
-    if len(values) == 0 or (values.min() > DAY and values.max() < starts["2200"]):
-        return
+    starts, seen = _YEAR_STARTS, column.seen
+    if len(seen) == 0 or (seen.min() > DAY and seen.max() < starts["2200"]):
+        return column
+    column = column.copy()
+    values = column.values
     dated = (column.states == State.GOOD) | (column.states == State.WALL)
     excel_zero = dated & (values >= starts["1899"]) & (values < starts["1901"])
     if excel_zero.sum() > dated.sum() / 2 and len(np.unique(values[excel_zero] % DAY)) > 2:
@@ -253,3 +237,4 @@ def _drop_placeholders(column: Column) -> None:
     far_off = (values < starts["1901"]) | (values >= starts["2200"])
     column[dated & far_off] = Column.blank(1, np.int64, State.UNPARSEABLE)
     column[dated & placeholder] = Column.blank(1, np.int64)
+    return column

@@ -61,6 +61,9 @@ class Column:
         """The values that are present."""
         return self.values if (present := self.present).all() else self.values[present]
 
+    def copy(self) -> "Column":
+        return Column(self.values.copy(), self.states.copy())
+
     def __getitem__(self, index: Any) -> "Column":
         return Column(self.values[index], self.states[index])
 

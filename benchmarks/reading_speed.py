@@ -1,0 +1,102 @@
+"""Ten million generated rows of ISO clocks, from CSV to typed columns, beside pandas and Arrow."""
+
+import argparse
+import shutil
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from benchmarks.generated_logs import write_project
+from benchmarks.measuring import heading, row, seconds
+from flows.config.project import load_config
+from flows.extract.files import LogFile
+from flows.extract.pieces import Recipe, read_pieces, threads_for
+from flows.extract.wanted import in_files
+
+ROWS = 10_000_000
+CLOCKS = ["arrived", "started", "ended"]
+
+
+def logs(folder: Path) -> list[Path]:
+    return sorted(folder.glob("logs/*.csv"))
+
+
+def read_with_pandas(folder: Path) -> None:
+    pd.concat(pd.read_csv(path, parse_dates=CLOCKS) for path in logs(folder))
+
+
+def read_with_arrow(folder: Path) -> None:
+    """The same columns as nightfit reads, with no checks at all."""
+    options = pyarrow.csv.ConvertOptions(include_columns=[*CLOCKS, "kind"])
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(partial(pyarrow.csv.read_csv, convert_options=options), logs(folder)))
+
+
+def read_with_nightfit(folder: Path) -> None:
+    """As a refresh does it, before it writes the columns to its cache."""
+    config = load_config(folder / "nightfit.toml")
+    recipe = Recipe(config.sources["calls"], in_files(config, "calls"), config.timezone)
+    files = [LogFile(path.name, path, path.stat().st_size) for path in logs(folder)]
+    threads = threads_for(files, config.workers)
+    with ThreadPoolExecutor(config.workers) as pool:
+        list(pool.map(lambda file, share: list(read_pieces(file, recipe, share)), files, threads))
+
+
+def join_files(folder: Path) -> None:
+    first, *others = logs(folder)
+    with first.open("ab") as joined:
+        for path in others:
+            with path.open("rb") as lines:
+                lines.readline()
+                shutil.copyfileobj(lines, joined)
+            path.unlink()
+
+
+def rewrite(folder: Path, change: Callable[[pa.Table], pa.Table], quoting: str = "none") -> None:
+    as_text = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(CLOCKS, pa.string()))
+    for path in logs(folder):
+        table = change(pyarrow.csv.read_csv(path, convert_options=as_text))
+        pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(quoting_style=quoting))
+
+
+def blank_ends(table: pa.Table) -> pa.Table:
+    blank = np.random.default_rng(len(table)).random(len(table)) < 0.05
+    ended = pc.if_else(blank, "", table["ended"])
+    return table.set_column(table.column_names.index("ended"), "ended", ended)
+
+
+CASES: dict[str, Callable[[Path], None]] = {
+    "56 files": lambda folder: None,
+    "One file": join_files,
+    "56 files, 5% of the ends blank": partial(rewrite, change=blank_ends),
+    "56 files, all values quoted": partial(rewrite, change=lambda t: t, quoting="all_valid"),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=7)
+    rounds = parser.parse_args().rounds
+    readers = (read_with_pandas, read_with_arrow, read_with_nightfit)
+    heading("Log", f"pandas {pd.__version__}", "pyarrow", "nightfit", "Times as fast", "By round")
+    for name, prepare in CASES.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            prepare(folder := write_project(Path(scratch), ROWS))
+            # They take turns, so that a slow spell of the machine falls on all of them.
+            times = [[seconds(partial(r, folder), 1) for r in readers] for _ in range(rounds)]
+        ratios = [peer / ours for peer, _, ours in times]
+        medians = (f"{median(each):.1f} s" for each in zip(*times, strict=True))
+        row(name, *medians, f"{median(ratios):.1f}", f"{min(ratios):.1f} to {max(ratios):.1f}")
+
+
+if __name__ == "__main__":
+    main()

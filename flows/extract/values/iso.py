@@ -1,0 +1,54 @@
+"""The ISO 8601 clocks that Arrow converts, strictly and far faster than we can."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flows.extract.values.column import NO_VALUE, matches, to_mask
+from nightfit.arrays import Integers
+
+_PLAIN = (
+    r"\d{4}-((0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)"
+    r"[T ]([01]\d|2[0-3])(:[0-5]\d(:[0-5]\d(\.\d{1,6})?)?)?"
+)
+_ZONED = _PLAIN + r"(Z|[-+]([01]\d|2[0-3])(:?[0-5]\d)?)"
+PROBES = 50
+ROWS_AT_ONCE = 4096  # one bad value costs this many a match against the pattern
+
+
+def no_clock(missing: Sequence[str]) -> list[str]:
+    """The usual spellings of no value, in the usual cases, and the source's own."""
+    return [*NO_VALUE, *map(str.upper, NO_VALUE), "NaN", "NaT", "None", "Null", *missing]
+
+
+def likely_type(texts: pa.Array) -> pa.DataType | None:
+    """What to convert them to, if any of a few looks like ISO."""
+    texts = texts.drop_null()
+    probes = texts.take(np.linspace(0, len(texts) - 1, min(len(texts), PROBES)).astype(np.int64))
+    plain = int(matches(probes, _PLAIN).sum())
+    zoned = int(matches(probes, _ZONED).sum()) if 2 * plain < len(probes) else 0
+    return pa.timestamp("us", "UTC" if zoned > plain else None) if plain or zoned else None
+
+
+def without_missing(texts: pa.Array, missing: Sequence[str]) -> pa.Array:
+    spellings = no_clock(missing)
+    lengths = pc.binary_length(texts)
+    if (pc.min(lengths).as_py() or 0) > max(len(each.encode()) for each in spellings):
+        return texts
+    return pc.if_else(pc.is_in(texts, pa.array(spellings)), None, texts)
+
+
+def convert(texts: pa.Array, kind: pa.DataType) -> tuple[pa.Array, Integers]:
+    """The timestamps, and the positions of the texts that are something else."""
+    parts, others = [], [np.empty(0, np.int64)]
+    for start in range(0, len(texts), ROWS_AT_ONCE):
+        part = texts[start : start + ROWS_AT_ONCE]
+        try:
+            parts.append(part.cast(kind))
+        except pa.ArrowInvalid:
+            regular = matches(part, _ZONED if kind.tz else _PLAIN)
+            parts.append(pc.if_else(regular, part, None).cast(kind))
+            others.append(start + np.flatnonzero(~regular & to_mask(part.is_valid())))
+    return pa.chunked_array(parts, kind).combine_chunks(), np.concatenate(others)

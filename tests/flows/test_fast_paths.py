@@ -1,0 +1,190 @@
+"""The reader's short cuts must give what the long way gives."""
+
+from datetime import UTC, datetime, timedelta
+from itertools import count
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from flows.config.sources import Source
+from flows.extract.ahead import map_ahead
+from flows.extract.files import LogFile
+from flows.extract.formats import delimited, regular_lines, scanning
+from flows.extract.formats.batch import Request
+from flows.extract.pieces import Recipe, read_pieces, threads_for
+from flows.extract.values import iso
+from flows.extract.values.clocks import parse_clocks
+from flows.extract.values.column import State
+from flows.extract.wanted import Wanted
+
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
+SOURCE = Source(path=("x",), missing=("2000-01-01 00:00:00", "?"))
+START = datetime(2024, 2, 27, 9)
+# What the standard library makes of each, or the state that it must be given.
+ODD_CLOCKS = {
+    "": State.MISSING,
+    "NULL": State.MISSING,
+    "nUll": State.MISSING,
+    "?": State.MISSING,
+    "2000-01-01 00:00:00": State.MISSING,
+    "1900-01-01 00:00:00": State.MISSING,
+    "9999-12-31 23:59:59": State.MISSING,
+    "2024-02-31 10:00:00": State.UNPARSEABLE,
+    "2023-02-29 10:00:00": State.UNPARSEABLE,
+    "2024-03-01 25:00:00": State.UNPARSEABLE,
+    "2024-03-01 10:61:00": State.UNPARSEABLE,
+    "2024-03-01 10:3": State.UNPARSEABLE,
+    "0224-03-01 10:00:00": State.UNPARSEABLE,
+    "soon": State.UNPARSEABLE,
+    **{
+        text: datetime.fromisoformat(text.strip())
+        for text in (
+            "2024-02-29 10:00:00",
+            "2024-03-01",
+            "2024-03-01T10:30",
+            " 2024-03-01 10:30:00",
+            "2024-03-01 10:30:00.25",
+            "2024-03-01 10:30:00.2500000",
+            "2024-03-01 10:30:00Z",
+            "2024-03-01 10:30:00+05:30",
+            "2024-03-01T10:30:00-0800",
+        )
+    },
+}
+
+
+def save(folder, text):
+    path = folder / "fast.csv"
+    return LogFile(path.name, path, path.write_bytes(text.encode()))
+
+
+def clock(row, suffix=""):
+    return f"{START + timedelta(minutes=row)}{suffix}"
+
+
+def understood(column):
+    reading = parse_clocks(column.combine_chunks(), SOURCE.missing).under("ymd")
+    return [
+        State(state) if state in (State.MISSING, State.UNPARSEABLE) else (value, State(state))
+        for value, state in zip(reading.values.tolist(), reading.states.tolist(), strict=True)
+    ]
+
+
+def expected(text):
+    known = ODD_CLOCKS[text] if text in ODD_CLOCKS else datetime.fromisoformat(text)
+    if isinstance(known, State):
+        return known
+    micros = round(known.replace(tzinfo=known.tzinfo or UTC).timestamp() * 10**6)
+    return micros, State.GOOD if known.tzinfo else State.WALL
+
+
+@seeded
+@given(
+    st.dictionaries(st.integers(0, 19), st.sampled_from(list(ODD_CLOCKS)), max_size=3),
+    st.sampled_from(["", "Z", "-05:00"]),
+    st.sampled_from(["{}", '"{}"']),
+    st.sampled_from(["\n", "\r\n"]),
+    st.booleans(),
+)
+def test_a_clock_reads_the_same_whatever_its_neighbours(
+    tmp_path_factory, odd, suffix, quoting, line_end, converted
+):
+    texts = [odd.get(row, clock(row, suffix)) for row in range(20)]
+    lines = ["id,at", *(f"{row},{quoting.format(text)}" for row, text in enumerate(texts)), ""]
+    file = save(tmp_path_factory.getbasetemp(), line_end.join(lines))
+    (batch,) = delimited.read(Request(file, SOURCE, ("at",), clocks=frozenset(["at"] * converted)))
+    assert batch.rows.tolist() == list(range(2, 22))
+    assert understood(batch.table["at"]) == list(map(expected, texts))
+
+
+def test_blank_clocks_keep_the_short_cut_and_blank_rows_are_still_no_records(tmp_path):
+    lines = ["id,at", *(f"{row},{clock(row) if row % 3 else ''}" for row in range(30))]
+    for extra, is_fast in (([], True), ([","], False), (["Total,"], False), (["id,at"], False)):
+        file = save(tmp_path, "\n".join([*lines[:9], *extra, *lines[9:], ""]))
+        (batch,) = delimited.read(Request(file, SOURCE, ("at",), clocks=frozenset(["at"])))
+        assert pa.types.is_timestamp(batch.table["at"].type) == is_fast
+        assert understood(batch.table["at"]) == [expected(line.split(",")[1]) for line in lines[1:]]
+
+
+def test_a_cut_last_line_is_flagged_beside_converted_clocks(tmp_path):
+    text = "\n".join(["start,end", *(f"{clock(row)},{clock(row + 5)}" for row in range(30))])
+    both = ("start", "end")
+    (batch,) = delimited.read(
+        Request(save(tmp_path, text[:-3]), SOURCE, both, clocks=frozenset(both))
+    )
+    assert pa.types.is_timestamp(batch.table["start"].type)
+    assert list(batch.broken) == [31]
+
+
+def test_a_quoted_line_break_is_one_record_wherever_arrow_cuts(tmp_path, monkeypatch):
+    lines = [f"{clock(row)},x" for row in range(20)]
+    lines[5] = f'{clock(5)},"x\n{clock(99)},y"'
+    file = save(tmp_path, "\n".join(["at,note", *lines, ""]))
+    for size in range(100, 200, 3):
+        monkeypatch.setattr(regular_lines, "CONVERTED_AT_ONCE", size)
+        (batch,) = delimited.read(Request(file, SOURCE, ("at",), clocks=frozenset(["at"])))
+        assert understood(batch.table["at"]) == [expected(clock(row)) for row in range(20)]
+
+
+def test_a_clock_that_is_also_a_label_keeps_its_spelling(tmp_path):
+    file = save(tmp_path, "at\n" + "2024-03-01T10:30\n" * 20)
+    for label in ("at", "AT"):
+        ((table, _),) = read_pieces(file, Recipe(SOURCE, Wanted(("at",), labels=(label,)), "UTC"))
+        assert set(table[f"label|{label}"].to_pylist()) == {"2024-03-01T10:30"}
+
+
+def test_a_stated_format_is_obeyed_where_the_text_looks_like_iso(tmp_path):
+    file = save(tmp_path, "at\n" + "2024-03-01 10:30\n" * 20)
+    source = Source(path=("x",), formats={"when": "%Y-%d-%m %H:%M"}, columns={"when": "at"})
+    ((table, _),) = read_pieces(file, Recipe(source, Wanted(("when",)), "UTC"))
+    assert set(table["clock||when"].to_pylist()) == {expected("2024-01-03 10:30")[0]}
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_rows_keep_their_numbers_through_many_blocks(tmp_path, threads):
+    lines = [f"{row},{clock(row)},x" for row in range(20_000)]
+    lines[3000], lines[9000], lines[15_000] = "", '9000,"open', f'15000,{clock(15_000)},"a\nb"'
+    file = save(tmp_path, "\n".join(["Title", "id,at,note", *lines, ""]))
+    request = Request(file, SOURCE, ("id", "at"), 70_000, frozenset(["at"]), threads)
+    batches = list(delimited.read(request))
+    kept = [row for row in range(20_000) if row != 3000]
+    assert len(batches) > 5
+    assert np.concatenate([each.rows for each in batches]).tolist() == [row + 3 for row in kept]
+    assert [row for each in batches for row in each.broken] == [9003]
+    assert [value for each in batches for value in understood(each.table["at"])] == [
+        State.MISSING if row == 9000 else expected(clock(row)) for row in kept
+    ]
+
+
+def test_bad_clocks_are_found_in_every_part_of_a_long_column():
+    texts = [clock(row) for row in range(3 * iso.ROWS_AT_ONCE)]
+    for row in (0, iso.ROWS_AT_ONCE - 1, 2 * iso.ROWS_AT_ONCE + 7):
+        texts[row] = "2024-02-31 10:00:00"
+    assert understood(pa.chunked_array([texts])) == list(map(expected, texts))
+
+
+@pytest.mark.parametrize("wanted", [b"\n", b', "'])
+def test_counting_agrees_with_bytes(wanted, monkeypatch):
+    monkeypatch.setattr(scanning, "AT_ONCE", 7)
+    block = bytes(np.random.default_rng(1).choice(list(b', "\n'), 900).tolist())
+    for start, end in ((0, 900), (5, 5), (13, 14), (40, 871)):
+        assert scanning.count(block, wanted, start, end) == block.count(wanted, start, end)
+
+
+def test_working_ahead_keeps_the_order_and_takes_in_little():
+    taken = count()
+    results = map_ahead(lambda item: item * 2, taken, threads=3)
+    assert [next(results) for _ in range(5)] == [0, 2, 4, 6, 8]
+    assert next(taken) <= 5 + 3
+
+
+def test_only_a_file_that_is_much_of_the_whole_gets_more_threads(tmp_path):
+    def files(*sizes):
+        return [LogFile("x", save(tmp_path, "").path, size) for size in sizes]
+
+    assert threads_for(files(100), 4) == [4]
+    assert threads_for(files(90, 10, 0), 4) == [4, 1, 1]
+    assert threads_for(files(*[10] * 8), 4) == [1] * 8
