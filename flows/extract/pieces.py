@@ -232,9 +232,9 @@ def _days(clocks: list[Column], zone: str) -> list[tuple[int, int]]:
     times = next((seen for clock in clocks if len(seen := clock.seen)), None)
     if times is None:
         return []
-    days = zones.to_wall(times, zone) // DAY
-    first = int(days.min())
-    counts = np.bincount(days - first)
+    wall = zones.to_wall(times, zone)
+    first, last = int(wall.min()) // DAY, int(wall.max()) // DAY
+    counts = np.array([len(wall)]) if first == last else np.bincount(wall // DAY - first)
     return [(first + int(day), int(counts[day])) for day in np.flatnonzero(counts)]
 
 

@@ -50,7 +50,7 @@ def give_dates(
 
 
 def _dated(clock: Column, leaders: list[Column], dates: Column | None, longest: float) -> Column:
-    waiting = clock.states == State.TIME_OF_DAY
+    waiting = clock.states == np.uint8(State.TIME_OF_DAY)
     if not waiting.any():
         return clock
     values, states = clock.values.copy(), clock.states.copy()

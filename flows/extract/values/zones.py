@@ -21,7 +21,7 @@ def localize(column: Column, zone: str) -> Column:
     wall = column.states == np.uint8(State.WALL)
     if not wall.any():
         return column
-    states = np.where(wall, np.uint8(State.GOOD), column.states)
+    states = column.states * ~wall  # GOOD is zero
     if zone == "UTC":
         return Column(column.values, states)
     times = column.values if wall.all() else np.where(wall, column.values, column.values[wall][0])
