@@ -52,6 +52,7 @@ class Source(Section):
 
     id: Texts = ()
     date: Texts = ()
+    dates: dict[str, str] = Field(default_factory=dict)
     formats: dict[str, str] = Field(default_factory=dict)
     day_first: bool | None = None
     timezone: Timezone | None = None

@@ -115,12 +115,13 @@ def _statement(
         key = column_key(columns_in_use.in_file(source, column))
         return relation.c[spelt[key]] if key in spelt else None
 
-    names = (*wanted.columns, *source.date)
+    names = columns_in_use.with_dates(source, wanted)
     used = {column.name: column for column in map(there, names) if column is not None}
     selected = list(relation.c) if source.suite or not used else list(used.values())
     statement = sql.select(*selected)
+    first = [columns_in_use.own_date(source, clock) or clock for clock in wanted.clocks[:1]]
     dating = source.window_column or next(
-        iter((*source.date[: len(source.date) == 1], *wanted.clocks)), None
+        iter((*source.date[: len(source.date) == 1], *first)), None
     )
     clock = there(dating) if dating else None
     if clock is None:

@@ -41,7 +41,7 @@ def load_texts(
 def _load_texts(
     folder: Path, recipe: Recipe, pieces: Sequence[Piece], columns: Sequence[str]
 ) -> pa.Table:
-    plain = recipe.source.model_copy(update={"date": (), "columns": {}})
+    plain = recipe.source.model_copy(update={"date": (), "dates": {}, "columns": {}})
     cache = PieceCache(folder, replace(recipe, source=plain, wanted=Wanted(labels=tuple(columns))))
     tables, absent = [], set(columns)
     for file in dict.fromkeys(piece.file for piece in pieces):

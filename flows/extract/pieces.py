@@ -22,7 +22,7 @@ from flows.extract.values.column import DAY, Column, State, as_text
 from flows.extract.values.dates import ORDERS
 from flows.extract.values.labels import hash_keys, parse_labels
 from flows.extract.values.numbers import parse_numbers
-from flows.extract.wanted import Wanted, in_file
+from flows.extract.wanted import Wanted, in_file, own_date, with_dates
 from nightfit.arrays import Integers
 from nightfit.errors import SourceError
 
@@ -40,13 +40,14 @@ class Recipe:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys((*self.wanted.columns, *self.source.date)))
+        return with_dates(self.source, self.wanted)
 
     @property
     def plain_clocks(self) -> frozenset[str]:
         """The file's columns that are wanted as clocks in no stated format, and as nothing else."""
         source, wanted = self.source, self.wanted
-        others = (*wanted.numbers, *wanted.labels, *wanted.keys, *source.date, *source.formats)
+        dates = (*source.date, *source.dates.values())
+        others = (*wanted.numbers, *wanted.labels, *wanted.keys, *dates, *source.formats)
         as_text = {in_file(source, name) for name in others} | set(source.formats)
         return frozenset(in_file(source, name) for name in wanted.clocks) - as_text
 
@@ -126,7 +127,7 @@ class _Typist:
         for name in wanted.keys:
             columns[f"key|{name}"] = pa.array(self._parse(name, hash_keys))
         readings = {
-            name: self._clock(name) for name in wanted.clocks if name not in source.date[:1]
+            name: self._dated_clock(name) for name in wanted.clocks if name not in source.date[:1]
         }
         dates = self._dates()
         every = [*readings.values(), *([dates] if dates else [])]
@@ -150,7 +151,7 @@ class _Typist:
             undated=undated,
             votes=dict(votes),
             example=max((each.example for each in every), default=""),
-            notes=list(batch.notes),
+            notes=[*batch.notes, *self._unzoned(readings)],
             days={order: _days(list(clocks.values()), zone) for order, clocks in by_order.items()},
             reach={order: _reach(list(clocks.values())) for order, clocks in by_order.items()},
         )
@@ -158,9 +159,26 @@ class _Typist:
 
     def _clock(self, name: str) -> Readings:
         source = self.recipe.source
-        pattern = source.formats.get(name) or source.formats.get(in_file(source, name))
-        beside_date = bool(source.date) and name not in source.date
-        return self._parse(name, partial(parse_clocks, pattern=pattern, beside_date=beside_date))
+        parser = partial(
+            parse_clocks,
+            pattern=source.formats.get(name) or source.formats.get(in_file(source, name)),
+            beside_date=bool(source.date or own_date(source, name))
+            and name not in (*source.date, *source.dates.values()),
+            zone=source.timezone or self.recipe.timezone,
+        )
+        return self._parse(name, parser)
+
+    def _dated_clock(self, name: str) -> Readings:
+        times = self._clock(name)
+        if not (column := own_date(self.recipe.source, name)):
+            return times
+        days = self._clock(column)
+        votes = times.votes + days.votes
+        by_order = {
+            order: dating.on_own_date(times.under(order), days.under(order))
+            for order in (ORDERS if votes else (ANY_ORDER,))
+        }
+        return Readings(by_order, votes, days.example or times.example)
 
     def _dates(self) -> Readings | None:
         names = self.recipe.source.date
@@ -191,6 +209,21 @@ class _Typist:
         zone = "UTC" if undated else source.timezone or self.recipe.timezone
         return {name: zones.localize(clock, zone) for name, clock in typed.items()}, bool(undated)
 
+    def _unzoned(self, readings: dict[str, Readings]) -> list[str]:
+        """Beside clocks that carry an offset, the others are wrong if the zone was never set."""
+        if self.recipe.source.timezone or self.recipe.timezone != "UTC":
+            return []
+        states = [column.states for each in readings.values() for column in each.by_order.values()]
+        if not all(
+            any(np.any(each == np.uint8(state)) for each in states)
+            for state in (State.GOOD, State.WALL)
+        ):
+            return []
+        return [
+            "has clocks with an offset and without. Those without were read as UTC: set the "
+            "source's timezone to say whose they are."
+        ]
+
     def _unread(self, name: str, readings: list[Column]) -> pa.Array:
         bad = np.flatnonzero(
             np.any([each.states == np.uint8(State.UNPARSEABLE) for each in readings], axis=0)
@@ -198,8 +231,10 @@ class _Typist:
         if len(bad) == 0:
             return pa.nulls(len(self.batch.rows), pa.string())
         texts = as_text(self._raw(name).take(bad))
-        if len(self.recipe.source.date) == 1 and name not in self.recipe.source.date:
-            dates = as_text(self._raw(self.recipe.source.date[0]).take(bad))
+        source = self.recipe.source
+        column = own_date(source, name) or (source.date[0] if len(source.date) == 1 else None)
+        if column not in (None, name):
+            dates = as_text(self._raw(str(column)).take(bad))
             texts = pc.binary_join_element_wise(dates, texts, " ", null_handling="replace")
         return _sparse(len(self.batch.rows), bad, pc.utf8_slice_codeunits(texts, 0, LONGEST_SHOWN))
 

@@ -15,6 +15,7 @@ from flows.config.project import Config
 from flows.extract import wanted as columns_in_use
 from flows.extract.assemble import assemble
 from flows.extract.cache import DamagedEntryError, Piece, PieceCache
+from flows.extract.doubts import doubts_about
 from flows.extract.duplicates import find_duplicates
 from flows.extract.events import pair_events
 from flows.extract.extras import find_hints, load_texts
@@ -121,6 +122,7 @@ def _extract(
     notes = [f"{_some(empty)} is empty."] if empty else []
     for note in sorted({note for piece in needed for note in piece.info.notes}):
         notes.append(f"{_some([p.file.name for p in needed if note in p.info.notes])} {note}")
+    notes += doubts_about(table)
     absent = set.intersection(*(set(piece.info.absent) for piece in pieces))
     before = [day for day in days if window and day < window.end]
     inside = [day for day in before if window and day >= window.start]

@@ -116,6 +116,16 @@ def in_file(source: Source, column: str) -> str:
     return source.columns.get(column, column)
 
 
+def own_date(source: Source, clock: str) -> str | None:
+    return source.dates.get(clock) or source.dates.get(in_file(source, clock))
+
+
+def with_dates(source: Source, wanted: Wanted) -> tuple[str, ...]:
+    """The wanted columns, and those that date its clocks."""
+    own = _named(*(own_date(source, clock) for clock in wanted.clocks))
+    return tuple(dict.fromkeys((*wanted.columns, *source.date, *own)))
+
+
 def read_for(config: Config, name: str, source: str) -> tuple[str, ...]:
     """The columns that a source's files must have for this input."""
     settings, wanted = config.sources[source], Wanted(keys=config.sources[source].id)
@@ -124,4 +134,4 @@ def read_for(config: Config, name: str, source: str) -> tuple[str, ...]:
             wanted |= of_input(part)
     if events := events_of(settings):
         wanted = of_events(wanted, events, settings.id)
-    return tuple(dict.fromkeys((*wanted.columns, *settings.date)))
+    return with_dates(settings, wanted)

@@ -83,6 +83,10 @@ SAVED_AS = {
     "quoted line breaks": LOG.assign(note='two\nlines, "quoted"')[["note", *LOG]].to_csv(
         index=False
     ),
+    "a stray NUL": LOG.assign(note=["a\0b", *["c"] * (len(LOG) - 1)]).to_csv(index=False),
+    "a database shell's": "\n".join(
+        [HEADER, "--,----,-----,---", *ROWS, "", "(9 rows affected)\n"]
+    ),
     "reordered": LOG[["end", "kind", "id", "start"]].to_csv(index=False, quoting=1),
     "JSON Lines": "\n".join(json.dumps(row) for row in LOG.astype(str).to_dict("records")),
     "Parquet": parquet(LOG),
@@ -168,10 +172,12 @@ def duration_of(project, text, *, source="", unit='column_unit = "seconds"\n'):
             'n,took\n1,1:05:30\n2,26:00:00.5\n3,"1 day, 0:00:01"\n4,5:30\n',
             [3930, 93600.5, 86401, 330],
         ),
+        ("n;took\n1;PT1H5M30S\n2;P1DT0.125S\n3;PT0S\n", [3930, 86400.125, 0]),
+        ("n;took\n1;1h 5m 30s\n2;2,5 Min.\n3;1 day, 2 hours\n4;250ms\n", [3930, 150, 93600, 0.25]),
         (workbook([["took"], [timedelta(hours=26, seconds=1)], [time(0, 5, 14)]]), [93601, 314]),
         (parquet(pd.DataFrame({"took": pd.to_timedelta([1.5, 90], unit="s")})), [1.5, 90]),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_numbers_and_lengths(project, text, seconds):
     assert duration_of(project, text) == pytest.approx(seconds)

@@ -23,6 +23,7 @@ DELIMITERS = ",\t;|"
 NO_DELIMITER = "\x1f"  # for a single column, whose commas are decimal commas
 HEAD_BYTES = 1 << 20
 ODD_STRETCH_BYTES = 64 << 10  # a stretch with something odd is halved until it is this short
+MOST_CONTROLS = 0.02  # of the bytes of a text; compressed data has 8%
 LAST_LINES = 6  # where totals stand
 
 csv.field_size_limit(limits.LONGEST_LINE)
@@ -33,7 +34,7 @@ def read(request: Request) -> Iterator[Batch]:
         streams.lines_in_blocks(request.file, request.source.encoding, request.block)
     )
     first = next(blocks, b"")
-    if b"\0" in first[:4096].rstrip(b"\0"):
+    if _is_binary(first[:4096]):
         raise SourceError(
             f"{request.file.name} is not text, nor a format that nightfit reads. Export it as "
             "CSV, Parquet, JSON Lines, xlsx or XES."
@@ -46,6 +47,13 @@ def read(request: Request) -> Iterator[Batch]:
         broken = {done + row: text for row, text in batch.broken.items()}
         yield replace(batch, rows=done + batch.rows, broken=broken)
         done += rows
+
+
+def _is_binary(start: bytes) -> bool:
+    """A stray NUL in a comment does not make it so, nor does a crash's run of them at the end."""
+    start = start.rstrip(b"\0")
+    controls = len(start) - len(start.translate(None, bytes([*range(8), *range(14, 26)])))
+    return b"\0" in start and controls > MOST_CONTROLS * len(start)
 
 
 def _parts(block: bytes, start: int, blocks: Iterator[bytes]) -> Iterator[tuple[bytes, int, bool]]:

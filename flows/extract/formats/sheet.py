@@ -16,6 +16,9 @@ _TOTALS = re.compile(
     r"(grand |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|average|mean|count)(\W.*)?", re.I
 )
 _SUMS = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|totaal|totale)\W*", re.I)
+# What database shells print under the header, and after the last row.
+_RULER = re.compile(r"[-=+| ]*[-=]{3}[-=+| ]*")
+_FOOTER = re.compile(r"\(?\d+ rows?( affected| selected| in set)?\)?\.?|Completion time: .*")
 
 Row = Sequence[str]
 
@@ -78,13 +81,16 @@ class Layout:
             width = max((len(row) for row in rows[skipped:]), default=0)
             header = tuple(f"column_{number + 1}" for number in range(width))
         else:
-            skipped = index + 1
+            ruled = any(_RULER.fullmatch("".join(row)) for row in rows[index + 1 : index + 2])
+            skipped = index + 1 + ruled
             header = tuple(" ".join(cell.replace("\ufeff", "").split()) for cell in rows[index])
         return cls(header, match_columns(request, header)), skipped
 
     def is_record(self, row: Row, near_end: bool) -> bool:
         first = next((cell.strip() for cell in row if cell.strip(" \t\x00\x1a\xa0")), "")
         if not first or self._repeats_header(row):
+            return False
+        if near_end and _filled(row) == 1 and _FOOTER.fullmatch(first):
             return False
         dated = any(":" in cell and looks_like_data(cell) for cell in row)
         sparse = _filled(row) < len(self.header)

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flows.config.sources import NUMERIC_CLOCKS
-from flows.extract.values import iso, numeric_clocks
+from flows.extract.values import iso, numeric_clocks, spellings
 from flows.extract.values.column import (
     DAY,
     HOUR,
@@ -42,7 +42,6 @@ _TIME = (
     r"[\s\x{a0}\x{202f}]*(?:(?P<half>[ap])\.?\s?m\.?)?\s*(?P<zone>z|utc|gmt)?"
     r"\s*(?:(?P<sign>[-+])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?$"
 )
-_COMPACT = r"^((?:19|20)\d\d[01]\d[0-3]\d)T?([0-2]\d)([0-5]\d)([0-5]\d)?(Z?)$"
 _YEAR_STARTS = {
     year: int(np.datetime64(f"{year}-01-01", "us").astype(np.int64))
     for year in ("1901", "2200", "2999", "1899", "1753", "1754", "0002")
@@ -64,7 +63,11 @@ class Readings:
 
 
 def parse_clocks(
-    column: pa.Array, missing: Sequence[str], pattern: str | None = None, beside_date: bool = False
+    column: pa.Array,
+    missing: Sequence[str],
+    pattern: str | None = None,
+    beside_date: bool = False,
+    zone: str | None = None,
 ) -> Readings:
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         readings = Readings({ANY_ORDER: _native(column)})
@@ -72,8 +75,12 @@ def parse_clocks(
         texts, index = distinct_texts(column)
         readings = Readings({ANY_ORDER: _by_pattern(texts, missing, pattern)[index]})
     else:
-        readings = _detected(as_text(column), missing, beside_date)
+        readings = _detected(as_text(column), missing, beside_date, zone)
     by_order = {order: _without_placeholders(each) for order, each in readings.by_order.items()}
+    # A typed column has no spelling to compare, so a placeholder goes by its value too.
+    if missing and (moments := iso.moments(missing)):
+        for each in by_order.values():
+            each.states[each.present & np.isin(each.values, moments)] = State.MISSING
     return replace(readings, by_order=by_order)
 
 
@@ -88,7 +95,9 @@ def _native(column: pa.Array) -> Column:
     return Column(micros.to_numpy(), states)
 
 
-def _detected(texts: pa.Array, missing: Sequence[str], beside_date: bool) -> Readings:
+def _detected(
+    texts: pa.Array, missing: Sequence[str], beside_date: bool, zone: str | None
+) -> Readings:
     texts = iso.without_missing(texts, missing)
     if kind := iso.likely_type(texts):
         stamps, rest = iso.convert(texts, kind)
@@ -98,7 +107,7 @@ def _detected(texts: pa.Array, missing: Sequence[str], beside_date: bool) -> Rea
     if len(rest) == 0:
         return Readings({ANY_ORDER: known})
     distinct, index = distinct_texts(texts.take(rest))
-    others = _by_shape(distinct, index, missing, beside_date, alone=not known.present.any())
+    others = _by_shape(distinct, index, missing, beside_date, zone, alone=not known.present.any())
     merged = {}
     for order, column in others.by_order.items():
         merged[order] = known.copy()
@@ -107,12 +116,18 @@ def _detected(texts: pa.Array, missing: Sequence[str], beside_date: bool) -> Rea
 
 
 def _by_shape(
-    texts: pa.Array, index: Integers, missing: Sequence[str], beside_date: bool, alone: bool
+    texts: pa.Array,
+    index: Integers,
+    missing: Sequence[str],
+    beside_date: bool,
+    zone: str | None,
+    alone: bool,
 ) -> Readings:
     absent = is_missing(texts, missing)
-    if matches(texts, r"\d{8}T?\d{4,6}Z?").any():
-        texts = pc.replace_substring_regex(texts, _COMPACT, r"\1 \2:\3:\4\5")
-        texts = pc.replace_substring_regex(texts, r"^(\d{8} \d\d:\d\d):(Z?)$", r"\1\2")
+    counts = np.bincount(index, minlength=len(texts)) * ~absent
+    texts = spellings.without_zone_names(spellings.respelt(texts), counts, zone)
+    if beside_date:
+        texts = spellings.with_colons(texts, counts)
     numeric = matches(texts, r"-?\d{1,19}([.,]\d*)?") & ~absent
     compact_date = matches(texts, r"\d{6}|\d{8}")
     if (
@@ -127,9 +142,11 @@ def _by_shape(
                 f"{texts.filter(numeric)[0].as_py()!r} is a number that could be several kinds of "
                 f"clock. Name its format in the source's formats: {', '.join(NUMERIC_CLOCKS)}."
             )
-        readings = Readings({ANY_ORDER: _by_pattern(texts, missing, name)})
+        column = _by_pattern(texts, missing, name)
+        column.states[numeric_clocks.implausible(numbers, name)] = State.UNPARSEABLE
+        readings = Readings({ANY_ORDER: column})
     else:
-        readings = _written_out(texts, np.bincount(index, minlength=len(texts)) * ~absent)
+        readings = _written_out(texts, counts)
     for column in readings.by_order.values():
         column[absent] = Column.blank(1, np.int64)
     return readings
@@ -224,9 +241,11 @@ def _without_placeholders(column: Column) -> Column:
     values = column.values
     dated = (column.states == State.GOOD) | (column.states == State.WALL)
     excel_zero = dated & (values >= starts["1899"]) & (values < starts["1901"])
-    if excel_zero.sum() > dated.sum() / 2 and len(np.unique(values[excel_zero] % DAY)) > 2:
-        column[excel_zero] = Column.where(excel_zero, values % DAY, State.TIME_OF_DAY)[excel_zero]
-        dated &= ~excel_zero
+    # A time with no date is often stored on the first day of its program's calendar.
+    for bare in (excel_zero, (column.states == State.WALL) & (values >= 0) & (values < DAY)):
+        if bare.sum() > dated.sum() / 2 and len(np.unique(values[bare] % DAY)) > 2:
+            column[bare] = Column.where(bare, values % DAY, State.TIME_OF_DAY)[bare]
+            dated &= ~bare
     placeholder = (
         excel_zero
         | (np.abs(values) < DAY)

@@ -2,28 +2,31 @@
 
 import re
 from datetime import date
+from unicodedata import combining, normalize
 
 ORDERS = ("dmy", "mdy", "ymd")
 EPOCH = date(1970, 1, 1)
 CENTURY_PIVOT = 69  # as POSIX has it: 69 is 1969, and 68 is 2068
-_MONTH_NAMES = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
+_MONTH_NAMES = (  # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents
+    "january januar janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
 _MONTHS = {
     spelling: number
-    for number, name in enumerate(_MONTH_NAMES, start=1)
-    for spelling in (name, name[:3], name[:4])
+    for number, names in enumerate(_MONTH_NAMES, start=1)
+    for name in names.split()
+    for spelling in (name, name[:3], name[:4], name[:5])
+    if spelling != "jui"  # juin or juillet
 }
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*")
 _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
@@ -33,7 +36,7 @@ LONGEST = 40
 
 def read_date(text: str) -> dict[str, int]:
     """Days since 1970 under each order in which the text is a real date."""
-    text = _ORDINAL.sub("", _WEEKDAY.sub("", text[:LONGEST].lower()))
+    text = _ORDINAL.sub("", _WEEKDAY.sub("", _plain(text[:LONGEST].lower())))
     if text.isascii() and text.isdigit():
         return _compact(text)
     if not (match := _PARTS.fullmatch(text)):
@@ -54,6 +57,12 @@ def read_date(text: str) -> dict[str, int]:
     if len(third) == 2 and (separator == "-" or (not found and int(first) > 31)):
         found |= _known({"ymd": _day(first, second, third)})
     return found
+
+
+def _plain(text: str) -> str:
+    if not text.isascii():
+        text = "".join(each for each in normalize("NFKD", text) if not combining(each))
+    return text.replace(" de ", " ")
 
 
 def _compact(digits: str) -> dict[str, int]:

@@ -9,6 +9,8 @@ from flows.extract.wanted import HALF_DAY_SECONDS, Wanted
 FIRST_UNDATED_DAY = 11323
 # In such a log, a first clock that falls back by more than this has begun another day.
 NEW_DAY_DROP = 1 * HOUR
+# Where the clock falls this many times as often as it rises, the log has its newest row first.
+NEWEST_FIRST = 3
 # A clock this little before the one it follows is early, or a slip; it is not 23 hours later.
 SLIGHTLY_BEFORE = 1 * HOUR
 
@@ -16,6 +18,9 @@ SLIGHTLY_BEFORE = 1 * HOUR
 def count_days(first_clock: Column) -> Column:
     """Dates for a log that has none, in the order of its rows."""
     timed = np.flatnonzero(first_clock.states == State.TIME_OF_DAY)
+    steps = np.diff(first_clock.values[timed])
+    if np.sum(steps < 0) > NEWEST_FIRST * np.sum(steps > 0) + NEWEST_FIRST:
+        return count_days(first_clock[::-1])[::-1]
     times = first_clock.values[timed]
     drops = np.flatnonzero(np.diff(times) < -NEW_DAY_DROP) + 1
     # One row out of place is not a new day: the rows before and after it must be apart too.
@@ -27,6 +32,11 @@ def count_days(first_clock: Column) -> Column:
     new_day[timed[drops[lasting]]] = 1
     midnights = (FIRST_UNDATED_DAY + np.cumsum(new_day)) * DAY
     return Column(midnights, np.full(len(new_day), State.WALL, np.uint8))
+
+
+def on_own_date(clock: Column, dates: Column) -> Column:
+    """With a date column of its own, a time of day needs no guess about midnight."""
+    return _dated(clock, [], dates, 0)
 
 
 def give_dates(

@@ -1,6 +1,9 @@
 """The ISO 8601 clocks that Arrow converts, strictly and far faster than we can."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
@@ -38,6 +41,16 @@ def without_missing(texts: pa.Array, missing: Sequence[str]) -> pa.Array:
     if (pc.min(lengths).as_py() or 0) > max(len(each.encode()) for each in spellings):
         return texts
     return pc.if_else(pc.is_in(texts, pa.array(spellings)), None, texts)
+
+
+def moments(missing: Sequence[str]) -> list[int]:
+    """Those of the spellings that are clocks, in microseconds."""
+    found = []
+    for text, zone in product(missing, (None, "UTC")):
+        with suppress(pa.ArrowInvalid):
+            to_micros = re.sub(r"(\.\d{6})\d+", r"\1", text)
+            found.append(pa.scalar(to_micros).cast(pa.timestamp("us", zone)).value)
+    return found
 
 
 def convert(texts: pa.Array, kind: pa.DataType) -> tuple[pa.Array, Integers]:

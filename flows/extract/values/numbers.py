@@ -23,6 +23,22 @@ _LENGTH = (
     r"^(?P<sign>-?)(?:(?P<days>\d+)(?: days?,? |\.))?"
     r"(?P<first>\d+):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?(?:[.,](?P<fraction>\d+))?$"
 )
+# A mark before exactly three digits could be either kind; only ISO's is surely a decimal point.
+_AMOUNT = r"\d+(?:[.,](?:\d{1,2}|\d{4,}))?|0[.,]\d+"
+_WORDS = {
+    "days": ("d|days?", 86400),
+    "hours": ("h|hrs?|hours?", 3600),
+    "minutes": ("m|mins?|minutes?", 60),
+    "seconds": ("s|secs?|seconds?", 1),
+    "milliseconds": ("ms", 1e-3),
+}
+_IN_WORDS = "".join(
+    rf"(?:(?P<{name}>{_AMOUNT}) ?(?:{words})[., ]*)?" for name, (words, _) in _WORDS.items()
+)
+_ISO_LENGTH = (
+    r"P(?:(?P<days>\d+)D)?(?:T(?:(?P<hours>\d+)H)?(?:(?P<minutes>\d+)M)?"
+    r"(?:(?P<seconds>\d+(?:[.,]\d+)?)S)?)?"
+)
 _SPACED_THOUSANDS = r"[-+]?\d{1,3}([ '\x{2019}\x{a0}\x{202f}]\d{3})+([.,]\d+)?"
 
 
@@ -69,6 +85,10 @@ def _from_texts(
     column = Column.where(good & np.isfinite(values), values)
     if (timed := np.flatnonzero(to_mask(pc.match_substring_regex(texts, _LENGTH)))).size:
         column[timed] = _lengths(texts.take(timed))
+    worded = np.flatnonzero(~good & matches(texts, r".*\d ?[A-Za-z].*"))
+    for pattern in (f"(?i){_IN_WORDS}", _ISO_LENGTH) if worded.size else ():
+        fitting = worded[matches(texts.take(worded), pattern)]
+        column[fitting] = _lengths_with_units(texts.take(fitting), pattern)
     column[absent] = Column.blank(1, float)
     return column
 
@@ -109,3 +129,12 @@ def _lengths(texts: pa.Array) -> Column:
     sign = np.where(to_mask(pc.equal(parts.field("sign"), "-")), -1, 1)
     states = np.where(three, State.SECONDS, np.where(days > 0, State.UNPARSEABLE, State.TWO_PARTS))
     return Column(sign * values, states.astype(np.uint8))
+
+
+def _lengths_with_units(texts: pa.Array, pattern: str) -> Column:
+    parts = pc.extract_regex(texts, f"^{pattern}$")
+    seconds = np.zeros(len(texts))
+    for part in parts.type:
+        amounts = figures(pc.replace_substring(parts.field(part.name), ",", "."))
+        seconds += amounts * _WORDS[part.name][1]
+    return Column.where(np.isfinite(seconds), seconds, State.SECONDS)

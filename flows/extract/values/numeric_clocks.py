@@ -3,7 +3,7 @@
 import numpy as np
 
 from flows.extract.values.column import DAY, HOUR, MINUTE, SECOND, Column, State
-from nightfit.arrays import Floats
+from nightfit.arrays import Floats, Mask
 
 _EPOCH_TICKS = {
     "epoch_seconds": 1e6,
@@ -16,6 +16,7 @@ EXCEL_1970 = 25569
 PLAUSIBLE_EPOCH_SECONDS = 3e8, 4.2e9  # 1979 to 2103
 PLAUSIBLE_EXCEL = 29000, 73000
 MOSTLY = 0.98
+FEWEST_TO_TELL = 12
 LARGEST = 2.0**62
 
 
@@ -29,11 +30,29 @@ def guess_format(numbers: Floats, beside_date: bool) -> str | None:
         if PLAUSIBLE_EPOCH_SECONDS[0] < typical * tick / 1e6 < PLAUSIBLE_EPOCH_SECONDS[1]:
             return name
     in_excel_range = np.mean((numbers > PLAUSIBLE_EXCEL[0]) & (numbers < PLAUSIBLE_EXCEL[1]))
+    digits = (numbers <= 240000) & (numbers % 100 < 60) & (numbers // 100 % 100 < 60)
+    # Of other numbers, only 36 in 100 would fit.
+    if (
+        beside_date
+        and whole
+        and typical > 2400
+        and digits.mean() >= MOSTLY
+        and len(np.unique(numbers)) >= FEWEST_TO_TELL
+    ):
+        return "hhmmss"
     if numbers.max() <= 1 or (in_excel_range > 0.9 and not (whole and beside_date)):
         return "excel"
     if whole and np.mean((numbers <= 2400) & (numbers % 100 < 60)) >= MOSTLY and typical >= 100:
         return "hhmm"
     return None
+
+
+def implausible(numbers: Floats, name: str) -> Mask:
+    """Seconds among milliseconds would fall in January 1970. Those near zero are placeholders."""
+    if name not in _EPOCH_TICKS:
+        return np.zeros(len(numbers), bool)
+    seconds = np.abs(numbers) * _EPOCH_TICKS[name] / SECOND
+    return (np.abs(numbers) > PLAUSIBLE_EPOCH_SECONDS[0]) & (seconds < 100 * DAY / SECOND)
 
 
 def read_numeric(numbers: Floats, name: str) -> Column:
