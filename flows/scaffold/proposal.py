@@ -1,6 +1,5 @@
 """From a typed log to the inputs worth fitting: which clock follows which, and what splits them."""
 
-import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -13,9 +12,11 @@ from checks.labels import BLANK
 from flows.config.fields import UNIT_SPELLINGS, seconds_in
 from flows.config.inputs import Gate
 from flows.extract.table import Table
-from flows.extract.values.column import SECOND, State
+from flows.extract.values.column import State
 from flows.extract.values.labels import combine
-from flows.scaffold.survey import Survey, named
+from flows.scaffold.naming import named, slug, words
+from flows.scaffold.survey import Survey
+from flows.scaffold.timeline import Timeline
 from nightfit.arrays import Floats, Mask
 from nightfit.units import SECONDS_IN
 
@@ -37,8 +38,10 @@ _ROUND_BOUNDS = (
     "4 weeks",
     "52 weeks",
 )
-_PLANNED = r"sched|plan|book|appoint|expected|^due"
 _BEGINNING = r"start|begin|entry|enter|arriv|open"
+_INSTANT = r"start|begin|(^|[^a-z])(end|arrival)|finish|depart|stamp"
+_IF_A_LENGTH = 'if it is a time, write "duration" and add its column_unit'
+_IF_A_CLOCK = "if it is a clock, say which kind in the source's formats, and use it as one"
 
 
 @dataclass
@@ -50,10 +53,6 @@ class Section:
     remarks: dict[str, str] = field(default_factory=dict)
 
 
-def slug(text: str) -> str:
-    return re.sub(r"\W+", "_", text.lower(), flags=re.ASCII).strip("_") or "input"
-
-
 def find_id(table: Table, found: Survey) -> str | None:
     """A column whose repeats, if it has any, are exact copies of a row."""
     rows = combine(
@@ -63,12 +62,13 @@ def find_id(table: Table, found: Survey) -> str | None:
     for name in (
         sorted(found.keys, key=lambda name: not named(r"id", name)) if not found.events else ()
     ):
-        ids = table.keys[name]
+        given = table.keys[name] != 0
+        ids = table.keys[name][given]
         distinct = len(np.unique(ids))
         if (
-            ids.all()
+            given.mean() > NEARLY_ALL
             and distinct >= 0.5 * len(ids)
-            and distinct == len(np.unique(combine([ids, rows])))
+            and distinct == len(np.unique(combine([ids, rows[given]])))
         ) and (name not in found.numbers or named(r"id|number|no", name)):
             return name
     return None
@@ -77,6 +77,7 @@ def find_id(table: Table, found: Survey) -> str | None:
 class Proposer:
     def __init__(self, table: Table, found: Survey, source: str) -> None:
         self._table, self._found, self._source = table, found, source
+        self._timeline = Timeline(table)
 
     def inputs(self) -> list[Section]:
         table, found = self._table, self._found
@@ -85,50 +86,30 @@ class Proposer:
             if found.events
             else found.clocks
         )
-        planned = [name for name in clocks if named(_PLANNED, name)]
-        actual = self._in_order([name for name in clocks if name not in planned] or clocks)
-        sections = (
-            [
-                self._arrivals(
-                    actual[0], [name for name in self._in_order(planned) if name not in actual]
-                )
-            ]
-            if actual
-            else []
-        )
-        if found.events and len(actual) == 1:
-            sections += self._between_activities()
+        events = self._timeline.events(clocks)
+        if not events:
+            return self._from_columns()
+        arrival = self._timeline.arrival(events)
+        if found.events and len(events) == 1:
+            durations = self._between_activities()
         else:
-            sections += [each for pair in pairwise(actual) if (each := self._between(*pair))][
-                :MOST_DURATIONS
-            ]
-        return sections if len(sections) > bool(actual) else sections + self._from_columns()
+            durations = self._along(events[events.index(arrival) :]) or self._along(events)
+        arrivals = self._arrivals(arrival, self._timeline.timetable(arrival, clocks))
+        if arrival != events[0]:
+            arrivals.remarks["time"] = f"{events[0]} is earlier, but goes back far before the log"
+        return [arrivals, *(durations or self._from_columns())]
 
-    def _seconds(self, start: str, end: str) -> Floats:
-        first, second = self._table.clocks[start], self._table.clocks[end]
-        return np.where(
-            first.present & second.present, (second.values - first.values) / SECOND, np.nan
-        )
+    def _along(self, events: list[str]) -> list[Section]:
+        return [each for pair in pairwise(events) if (each := self._between(*pair))][
+            :MOST_DURATIONS
+        ]
 
-    def _in_order(self, clocks: list[str]) -> list[str]:
-        """Each after the clocks that it clearly follows; otherwise as the file has them."""
-
-        def follows(later: str, earlier: str) -> bool:
-            gaps = self._seconds(earlier, later)
-            return bool(np.sum(gaps > 2) > 5 * np.sum(gaps < -2) + 0.2 * np.sum(~np.isnan(gaps)))
-
-        ordered: list[str] = []
-        for name in clocks:
-            ordered.insert(
-                next((i for i, other in enumerate(ordered) if follows(other, name)), len(ordered)),
-                name,
-            )
-        return ordered
-
-    def _arrivals(self, clock: str, planned: list[str]) -> Section:
+    def _arrivals(self, clock: str, timetable: str | None) -> Section:
         section = Section("arrivals", {"kind": "arrivals", "source": self._source, "time": clock})
-        if planned:
-            section.keys["scheduled"] = planned[0]
+        if not self._found.timed:
+            section.remarks["time"] = "has no time of day, so each day's arrivals come at midnight"
+        if timetable:
+            section.keys["scheduled"] = timetable
         times = self._table.clocks[clock].values.view(np.uint64)
         case = "case" if self._found.events else self._found.roles.get("case")
         for name, keys in self._table.keys.items():
@@ -145,7 +126,7 @@ class Proposer:
         return section
 
     def _between(self, start: str, end: str) -> Section | None:
-        seconds = self._seconds(start, end)
+        seconds = self._timeline.seconds(start, end)
         known = seconds[~np.isnan(seconds)]
         if (
             len(known) < Gate().min_records
@@ -153,41 +134,45 @@ class Proposer:
             or np.mean(known < 0) > MOST_NEGATIVE
         ):
             return None
+        if across := self._timeline.across_zones(seconds):
+            column, unit, label = across
+            remark = f"not {start} to {end}, which seem to be in zones that differ by {label}"
+            return self._stated(slug(column), column, unit, start, remark)
         shared = [word for word in slug(start).split("_") if word in slug(end).split("_")]
         if named(_BEGINNING, end) and not named(_BEGINNING, start) and np.median(known) <= 2:
             return None
         own = [
             [word for word in slug(name).split("_") if word not in shared] for name in (start, end)
         ]
-        name = "_to_".join("_".join(words) for words in own)
+        name = "_to_".join(map("_".join, own))
         if shared and slug(start).startswith(shared[0]) and named(_BEGINNING, start):
             name = f"{'_'.join(shared)}_duration"
-        keys = {"start": start, "end": end}
-        exact = self._stated_length(seconds, coarse=not np.any(known % 60))
-        section = Section(
-            name,
-            {
-                "kind": "duration",
-                "source": self._source,
-                **(exact[0] | {"time": start} if exact else keys),
-            },
-        )
-        if exact:
-            section.remarks["column"] = f"finer than {start} to {end}, and agrees with it"
-        return self._refined(section, exact[1] if exact else seconds)
+        if not np.any(known % 60) and (finer := self._in_seconds(seconds)):
+            remark = f"finer than {start} to {end}, and agrees with it"
+            return self._stated(name, finer, "seconds", start, remark)
+        keys = {"kind": "duration", "source": self._source, "start": start, "end": end}
+        return self._refined(Section(name, keys), seconds)
 
-    def _stated_length(self, seconds: Floats, coarse: bool) -> tuple[dict[str, str], Floats] | None:
+    def _in_seconds(self, seconds: Floats) -> str | None:
         """A column that gives in seconds what the clocks give only to the minute."""
-        for name, column in self._table.numbers.items() if coarse else ():
+        for name, column in self._table.numbers.items():
             if (
                 np.mean(np.abs(column.values - seconds) <= 60) > NEARLY_ALL
                 and np.any(column.values % 60)
                 and np.nanmedian(seconds) > 120
             ):
-                return {"column": name, "column_unit": "seconds"}, np.where(
-                    column.present, column.values, np.nan
-                )
+                return name
         return None
+
+    def _stated(self, name: str, column: str, unit: str, time: str, why: str) -> Section:
+        keys = {"column": column, "column_unit": unit, "time": time}
+        section = Section(
+            name, {"kind": "duration", "source": self._source, **keys}, {"column": why}
+        )
+        stated = self._table.numbers[column]
+        return self._refined(
+            section, np.where(stated.present, stated.values, np.nan) * SECONDS_IN[unit]
+        )
 
     def _between_activities(self) -> list[Section]:
         """With completions only: from the usual first activity to each that commonly follows."""
@@ -221,7 +206,7 @@ class Proposer:
             unit = next(
                 (
                     UNIT_SPELLINGS[word]
-                    for word in slug(name).split("_")
+                    for word in words(name)
                     if word in UNIT_SPELLINGS
                     and word not in ("d", "w", "h", "day", "week", "hour", "minute")
                 ),
@@ -229,7 +214,9 @@ class Proposer:
             )
             keys: dict[str, Any] = {"kind": "duration", "source": self._source, "column": name}
             values = np.where(column.present, column.values, np.nan)
-            if np.any(column.states == State.SECONDS):
+            if np.any(column.states == State.TWO_PARTS):
+                sections.append(self._in_two_parts(name, keys))
+            elif np.any(column.states == State.SECONDS):
                 sections.append(self._refined(Section(slug(name), keys), values))
             elif unit and np.any(column.states == State.GOOD):
                 sections.append(
@@ -240,9 +227,18 @@ class Proposer:
             elif (
                 named(r"time|duration|wait|service|length", name) or not self._table.clocks
             ) and np.ptp(column.values):
-                remark = {"kind": 'if it is a time, write "duration" and add its column_unit'}
+                remark = {"kind": _IF_A_CLOCK if named(_INSTANT, name) else _IF_A_LENGTH}
                 sections.append(Section(slug(name), keys | {"kind": "value"}, remark))
         return sections[:MOST_DURATIONS]
+
+    def _in_two_parts(self, name: str, keys: dict[str, Any]) -> Section:
+        """5:30 is minutes and seconds beside 1:05:30, or where the name says so."""
+        if named(r"\bh+:mm\b(?!:)|hhmm(?!ss)", name):
+            return Section(slug(name), keys | {"column_unit": "hours"})
+        if named(r"m:?ss", name) or np.any(self._table.numbers[name].states == State.SECONDS):
+            return Section(slug(name), keys | {"column_unit": "minutes"})
+        remark = 'add column_unit = "minutes" if 5:30 is minutes and seconds, or else "hours"'
+        return Section(slug(name), keys, {"column": remark})
 
     def _refined(self, section: Section, seconds: Floats) -> Section:
         """Adds the filter, the split and the bounds that the values call for."""

@@ -18,7 +18,8 @@ from flows.extract.locate import faults_of, locate
 from flows.extract.names import local_files
 from flows.extract.source import extract
 from flows.extract.wanted import Wanted, events_of, of_events
-from flows.scaffold.proposal import Proposer, Section, find_id, slug
+from flows.scaffold.naming import slug
+from flows.scaffold.proposal import Proposer, Section, find_id
 from flows.scaffold.survey import Survey, survey
 from nightfit.errors import ConfigError, SourceError
 from reports.summary import printable
@@ -26,6 +27,7 @@ from reports.summary import printable
 SAMPLE_BYTES, SAMPLE_ROWS = 4 << 20, 30_000
 MOST_BYTES_READ = 128 << 20  # of the latest files
 LONG_LOG_DAYS = 84
+_FLAGS = (("day_first", "--day-first or --month-first"), ("source's timezone", "--timezone"))
 
 
 def scaffold(
@@ -137,6 +139,10 @@ def _describe(
         found = _survey(files, config.sources[name])
     if found.date:
         keys["date"] = found.date if len(found.date) > 1 else found.date[0]
+    if found.dates:
+        keys["dates"] = found.dates
+    if found.in_utc and config.timezone != "UTC":
+        keys["timezone"] = "UTC"
     if found.missing:
         keys["missing"] = found.missing
     if found.events and not events_of(config.sources[name]):
@@ -157,8 +163,8 @@ def _describe(
             of_events(wanted, found.events, ()) if found.events else wanted,
         ).table
     except SourceError as error:
-        flags = " With `nightfit init`, that is --day-first or --month-first." * (
-            "day_first" in str(error)
+        flags = "".join(
+            f" With `nightfit init`, that is {flag}." for key, flag in _FLAGS if key in str(error)
         )
         raise SourceError(f"{error}{flags}") from None
     if unique := find_id(table, found):
@@ -167,11 +173,13 @@ def _describe(
     if not inputs:
         raise ConfigError(
             f"{files[-1].name} has no column of clocks or numbers that nightfit recognises. Write "
-            "the config by hand."
+            "the config by hand, with each clock's pattern in the source's formats."
         )
     remarks = {
         "id": "a later row with the same id replaces the earlier",
         "date": "dates the times of day",
+        "dates": "these times have dates of their own",
+        "timezone": "as the clocks' names say",
         "missing": "stands for no value",
     }
     return (

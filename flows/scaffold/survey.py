@@ -1,7 +1,7 @@
 """A first look at a log: what kind of thing each column holds."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,39 +14,31 @@ from flows.extract.values.clocks import parse_clocks
 from flows.extract.values.column import DAY, HOUR, Column, State, as_text, is_missing, matches
 from flows.extract.values.numbers import parse_numbers
 from flows.extract.wanted import events_of
+from flows.scaffold import long_form, placeholders
+from flows.scaffold.date_columns import date_the_times, year_month_day
+from flows.scaffold.naming import ID_WORDS, named, words
 from nightfit.errors import SourceError
 
 MOSTLY = 0.8
-PLACEHOLDER_SHARE = 0.01  # no real time of day recurs this often
 _TIME_WORDS = (
     r"time|date|stamp|dttm|start|end|begin|finish|arriv|enter|entry|exit|creat|clos|open|answer"
     r"|complet|_at$|^ts$|_ts$|epoch|^t\d?$"
 )
 _LENGTH_WORDS = (
-    r"duration|elapsed|length|\bin\b|service.?times?$"
-    r"|(talk|wait|queue|hold|handl\w*|process\w*).?time"
+    r"duration|elapsed|length|spent|taken|latency|turnaround|(^|[^a-z])(los|aht|tat)($|[^a-z])"
+    r"|(^|[^a-z])in.(queue|system|line|service|sec|min|hour|ms)|service.?times?$"
+    r"|(talk|wait|queue|hold|ring|wrap.?(up)?|cycle|lead|handl\w*|process\w*).?time"
 )
-_ID_WORDS = r"(^|[^a-z])(id|no|nr|number|key|uuid|ref|case|ticket|order)($|[^a-z])|[a-z]id$"
-_ROLES = {
-    "case": r"^(case|trace|process.?instance)(.?(id|name|concept:name|number|no))?$",
-    "activity": r"^(activity|concept:name|event|task|step|operation)(.?(name|type))?$",
-    "lifecycle": r"lifecycle|transition|^(event.?type|status|stage|phase|state|type)$",
-    "resource": r"resource",
-}
-_STARTS, _COMPLETES = (
-    {"start", "started", "begin"},
-    {"complete", "completed", "end", "ended", "finish", "finished"},
-)
-
-
-def named(pattern: str, column: str) -> bool:
-    return re.search(pattern, column, re.IGNORECASE) is not None
+_UTC = {"utc", "gmt"}
 
 
 @dataclass
 class Survey:
     clocks: list[str] = field(default_factory=list)
     date: list[str] = field(default_factory=list)
+    dates: dict[str, str] = field(default_factory=dict)
+    timed: bool = False  # whether the clocks are more than dates
+    in_utc: bool = False  # as the clocks' names say
     lengths: list[str] = field(default_factory=list)  # written as 1:05:30
     numbers: list[str] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
@@ -58,73 +50,82 @@ class Survey:
 
 def survey(sample: pa.Table, source: Source, comma_likely: bool) -> Survey:
     found = Survey()
-    raw = {name: sample[name].combine_chunks() for name in sample.column_names}
     texts = {
-        name: pc.utf8_trim_whitespace(as_text(column).fill_null("")) for name, column in raw.items()
+        name: pc.utf8_trim_whitespace(as_text(sample[name].combine_chunks()).fill_null(""))
+        for name in sample.column_names
     }
-    parts = [
-        next((name for name in texts if name.strip().lower() == part), None)
-        for part in ("year", "month", "day")
-    ]
-    split_date = [name for name in parts if name] if all(parts) else []
-    days: list[str] = []
-    times: list[str] = []
-    coarse: list[str] = []
+    split_date = year_month_day(list(texts))
+    clocks: dict[str, Column] = {}
+    missing: list[str] = []
     for name, text in texts.items():
         filled = text.filter(~is_missing(text, ()))
         if len(filled) == 0 or name in split_date:
             continue
-        distinct, clock = len(pc.unique(filled)), _as_clock(name, raw[name], filled)
-        if clock is not None and _is_length(name, clock):
+        words_for_none = placeholders.words_among_figures(filled)
+        figured = filled.filter(~is_missing(filled, words_for_none))
+        if (clock := _as_clock(name, figured)) is None:
+            is_number = _is_number(filled, source, comma_likely) and not named(ID_WORDS, name)
+            _sort_plain(found, name, len(pc.unique(filled)), len(text), is_number)
+            if is_number and named(_LENGTH_WORDS, name):
+                missing += placeholders.among_lengths(filled)
+        elif _is_length(name, clock):
             found.lengths.append(name)
-        elif clock is not None:
-            seen = clock.values[clock.present]
-            timed = bool(np.any(clock.states == State.TIME_OF_DAY))
-            kind = (
-                times
-                if timed
-                else days
-                if not np.any(seen % DAY)
-                else coarse
-                if not np.any(seen % HOUR)
-                else found.clocks
-            )
-            kind.append(name)
-            found.missing += [
-                each for each in _placeholders(filled) * timed if each not in found.missing
-            ]
+            missing += words_for_none
         else:
-            if _is_number(filled, source, comma_likely) and not named(_ID_WORDS, name):
-                found.numbers.append(name)
-            if 2 <= distinct <= min(MOST_LEVELS, len(text) // 4) and (
-                name not in found.numbers or distinct <= 12
-            ):
-                found.labels.append(name)
-            elif name not in found.numbers or distinct == len(text):
-                found.keys.append(name)
-    if times and (split_date or days or not found.clocks):
-        found.date = split_date or days[:1]
-    found.clocks = [name for name in texts if name in found.clocks + times] or coarse or days
-    _find_events(found, texts, source)
+            clocks[name] = clock
+            missing += words_for_none + placeholders.among_clocks(figured, clock)
+    found.missing = list(dict.fromkeys(missing))
+    _sort_clocks(found, clocks, list(texts), split_date)
+    _find_events(found, {n: each for n, each in texts.items() if n not in found.clocks}, source)
     return found
 
 
-def _as_clock(name: str, column: pa.Array, filled: pa.Array) -> Column | None:
-    if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
-        return next(iter(parse_clocks(column, ()).by_order.values()))
+def _sort_plain(found: Survey, name: str, distinct: int, rows: int, is_number: bool) -> None:
+    if is_number:
+        found.numbers.append(name)
+    if 2 <= distinct <= min(MOST_LEVELS, rows // 4) and (not is_number or distinct <= 12):
+        found.labels.append(name)
+    elif not is_number or distinct == rows:
+        found.keys.append(name)
+
+
+def _sort_clocks(
+    found: Survey, clocks: Mapping[str, Column], columns: list[str], split_date: list[str]
+) -> None:
+    times = [name for name, each in clocks.items() if np.any(each.states == State.TIME_OF_DAY)]
+    dated = {name: each.seen for name, each in clocks.items() if name not in times}
+    days = {name: seen for name, seen in dated.items() if not np.any(seen % DAY)}
+    if times:
+        date, found.dates = date_the_times(columns, times, days)
+        found.date = split_date or ([date] if date else [])
+    fine = [name for name in clocks if name in times or np.any(dated[name] % HOUR)]
+    hourly = [name for name in clocks if name not in days]
+    found.clocks = _without_copies_in_utc(fine or hourly or list(days))
+    found.timed = bool(hourly)
+    found.in_utc = bool(clocks) and all(_UTC & set(words(name)) for name in found.clocks)
+
+
+def _without_copies_in_utc(clocks: list[str]) -> list[str]:
+    def stem(name: str) -> list[str]:
+        return [word for word in words(name) if word not in (*_UTC, "local")]
+
+    local = [name for name in clocks if not _UTC & set(words(name))]
+    return [name for name in clocks if name in local or stem(name) not in map(stem, local)]
+
+
+def _as_clock(name: str, filled: pa.Array) -> Column | None:
     numeric = matches(filled, r"-?[\d.,]+").mean() > 0.5
     # Any number could pass for some clock, so its name must say that it is one.
-    says_so = named(f"{_TIME_WORDS}|day$", name) and not named(f"{_ID_WORDS}|{_LENGTH_WORDS}", name)
+    says_so = named(f"{_TIME_WORDS}|day$", name) and not named(f"{ID_WORDS}|{_LENGTH_WORDS}", name)
     if numeric and not says_so and not matches(filled, r"\d+\.\d+\.\d+").any():
         return None
-    try:
-        readings = parse_clocks(filled, ())
-    except SourceError:
-        return None
-    best = max(readings.by_order.values(), key=lambda reading: reading.present.sum())
-    return (
-        best if np.mean(best.states != State.UNPARSEABLE) >= MOSTLY and best.present.any() else None
-    )
+    for beside_date in (False, True)[: 1 + numeric]:
+        with suppress(SourceError):
+            readings = parse_clocks(filled, (), beside_date=beside_date).by_order.values()
+            best = max(readings, key=lambda reading: reading.present.sum())
+            if np.mean(best.states != State.UNPARSEABLE) >= MOSTLY and best.present.any():
+                return best
+    return None
 
 
 def _is_length(name: str, clock: Column) -> bool:
@@ -145,53 +146,15 @@ def _is_number(filled: pa.Array, source: Source, comma_likely: bool) -> bool:
         return True
 
 
-def _placeholders(filled: pa.Array) -> list[str]:
-    midnights = filled.filter(matches(filled, r"0?0:00(:00)?"))
-    counts = pc.value_counts(midnights).to_pylist()
-    common = max(PLACEHOLDER_SHARE, 10 / len(pc.unique(filled))) * len(filled)
-    return [each["values"] for each in counts if each["counts"] >= common]
-
-
-def _find_events(found: Survey, texts: Mapping[str, pa.Array], source: Source) -> None:
-    plain = [name for name in texts if name not in found.clocks]
-
-    def levels(name: str) -> set[str]:
-        return {level.lower() for level in pc.unique(texts[name]).to_pylist()}
-
-    def first(role: str, among: Sequence[str]) -> str | None:
-        return next((name for name in among if named(_ROLES[role], name.strip())), None)
-
-    staged = [
-        name
-        for name in found.labels
-        if levels(name) & _STARTS and levels(name) & _COMPLETES and len(levels(name)) <= 10
-    ]
-    lifecycle = first("lifecycle", staged) or next(
-        (name for name in staged if len(levels(name)) <= 3), None
-    )
-    others = [name for name in plain if name != lifecycle]
-    roles = {role: first(role, others) for role in ("case", "activity", "resource")} | {
-        "lifecycle": lifecycle
-    }
-    if roles["activity"] and not roles["case"]:
-        roles["case"] = next(
-            (
-                name
-                for name in others
-                if named(_ID_WORDS, name) and len(pc.unique(texts[name])) <= len(texts[name]) / 2
-            ),
-            None,
-        )
-    found.roles = {role: name for role, name in roles.items() if name}
+def _find_events(found: Survey, plain: Mapping[str, pa.Array], source: Source) -> None:
+    found.roles = long_form.named_roles(plain, found.labels)
     found.events = events_of(source)
-    if (
-        not found.events
-        and {"case", "activity"} <= found.roles.keys()
-        and len(found.clocks) == 1
-        and not found.lengths
-    ):
-        stages = levels(lifecycle) if lifecycle else set()
-        words = {"start": sorted(stages & _STARTS), "complete": sorted(stages & _COMPLETES)}
-        unusual = {key: names for key, names in words.items() if names and names != [key]}
-        kept = {role: name for role, name in found.roles.items() if lifecycle or role != "resource"}
-        found.events = Events.model_validate({**kept, "time": found.clocks[0], **unusual})
+    if found.events or len(found.clocks) != 1 or found.lengths:
+        return
+    if not {"case", "activity"} <= found.roles.keys():
+        shaped = long_form.roles_by_shape(plain, found.labels, found.roles.get("lifecycle"))
+        # With a length on each row, a row is a whole step and not an event.
+        if not shaped or any(named(_LENGTH_WORDS, name) for name in found.numbers):
+            return
+        found.roles = shaped
+    found.events = long_form.events_with(found.roles, found.clocks[0], plain)

@@ -128,7 +128,7 @@ def test_phone_queue(example, ending):
         ("anonymous_bank_1999-02.tsv.gz", "ser_duration", 2.95),
         ("bayarea_bikeshare_2014.csv.gz", "start_to_end", 16.6),
         ("sf_fire_calls_2020-04.csv.gz", "response_to_on_scene", 6.0),
-        ("nycflights13_feb-mar.csv.gz", "dep_to_arr", 140),
+        ("nycflights13_feb-mar.csv.gz", "air_time", 150),
         ("production.csv.gz", "start_to_complete", 183),
         ("sepsis.csv.gz", "er_registration_to_er_triage", 11.1),
         ("phone_queue.xlsx", "answer_to_completion", 2.12),

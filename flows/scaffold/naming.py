@@ -1,0 +1,19 @@
+"""What a column's name says about it."""
+
+import re
+
+ID_WORDS = r"(^|[^a-z])(id|no|nr|number|key|uuid|ref|case|ticket|order)($|[^a-z])|[a-z]id$"
+_WORD_BREAK = re.compile(r"(?<=[a-z0-9])(?=[A-Z])|[\W_]+")
+
+
+def named(pattern: str, column: str) -> bool:
+    return re.search(pattern, column, re.IGNORECASE) is not None
+
+
+def words(column: str) -> list[str]:
+    """`startTime`, `START_TIME` and `Start time` have the same words."""
+    return [word.lower() for word in _WORD_BREAK.split(column) if word]
+
+
+def slug(text: str) -> str:
+    return re.sub(r"\W+", "_", text.lower(), flags=re.ASCII).strip("_") or "input"

@@ -1,0 +1,109 @@
+"""A log's clocks in the order that things happen, without those that time something else."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flows.extract.table import Table
+from flows.extract.values.column import DAY, SECOND
+from flows.scaffold.date_columns import FAR_WIDER, span
+from flows.scaffold.naming import named
+from nightfit.arrays import Floats, Integers
+from nightfit.units import SECONDS_IN
+
+HOUR = SECONDS_IN["hours"]
+FEWEST_IN_A_LEVEL = 20
+_PLANNED = r"sched|plan(?![a-z])|planned|book|appoint|expected|^due|deadline"
+_BOOKKEEPING = r"updated?|modified|exported|extracted|ingested|synced|^etl|^(data.?)?loaded|as.?of$"
+_ENDING = r"clos|\bend|_end|resol|solved|complet|finish|discharg|exit"
+
+
+@dataclass(frozen=True)
+class Timeline:
+    table: Table
+
+    def seconds(self, start: str, end: str) -> Floats:
+        first, second = self.table.clocks[start], self.table.clocks[end]
+        return np.where(
+            first.present & second.present, (second.values - first.values) / SECOND, np.nan
+        )
+
+    def events(self, clocks: list[str]) -> list[str]:
+        """The clocks of what really happened, each after those that it clearly follows."""
+        actual = [name for name in clocks if not named(_PLANNED, name)] or clocks
+        kept = [name for name in actual if not named(_BOOKKEEPING, name)]
+        return self._in_order(kept if len(kept) > 1 else actual)
+
+    def arrival(self, events: list[str]) -> str:
+        """The first, but for any that go back far before the log, as a customer's joining does."""
+        spans = [max(span(self.table.clocks[name].seen), DAY) for name in events]
+        counts = [len(np.unique(self.table.clocks[name].seen)) for name in events]
+        return next(
+            name
+            for index, name in enumerate(events)
+            if not any(
+                spans[index] > FAR_WIDER * spans[later] and 2 * counts[later] > counts[index]
+                for later in range(index + 1, len(events))
+                if not named(_ENDING, events[later])
+            )
+        )
+
+    def timetable(self, arrival: str, clocks: list[str]) -> str | None:
+        """A planned clock that arrivals keep to, as they do not to a deadline or a booking."""
+        for name in self._in_order([c for c in clocks if named(_PLANNED, c) and c != arrival]):
+            late = self.seconds(name, arrival)
+            late = late[~np.isnan(late)]
+            if len(late) and (abs(np.median(late)) <= HOUR or 0.1 < np.mean(late > 0) < 0.9):
+                return name
+        return None
+
+    def _in_order(self, clocks: list[str]) -> list[str]:
+        def follows(later: str, earlier: str) -> bool:
+            gaps = self.seconds(earlier, later)
+            return bool(np.sum(gaps > 2) > 5 * np.sum(gaps < -2) + 0.2 * np.sum(~np.isnan(gaps)))
+
+        ordered: list[str] = []
+        for name in clocks:
+            ordered.insert(
+                next((i for i, other in enumerate(ordered) if follows(other, name)), len(ordered)),
+                name,
+            )
+        return ordered
+
+    def across_zones(self, seconds: Floats) -> tuple[str, str, str] | None:
+        """A stated length, its unit, and the column by whose levels the clocks are hours out.
+
+        That is so where a journey's end is on the clock of the place where it ends.
+        """
+        for name, column in self.table.numbers.items():
+            for unit in ("seconds", "minutes", "hours"):
+                stated = np.where(column.present, column.values * SECONDS_IN[unit], np.nan)
+                known = ~np.isnan(seconds - stated)
+                if not known.any() or not 0.5 < np.median(stated[known]) / HOUR < 48:
+                    continue
+                for label, levels in self.table.labels.items():
+                    if _hours_out(seconds[known], stated[known], levels.codes[known]):
+                        return name, unit, label
+        return None
+
+
+def _hours_out(seconds: Floats, stated: Floats, codes: Integers) -> bool:
+    """Within each level the two go together; between levels they differ by whole hours."""
+    counts = np.bincount(codes)
+    levels = [codes == code for code in np.flatnonzero(counts >= FEWEST_IN_A_LEVEL)]
+    if len(levels) < 2:
+        return False
+    sizes = counts[counts >= FEWEST_IN_A_LEVEL]
+
+    def scatter(values: Floats) -> float:
+        within = [np.ptp(np.quantile(values[level], [0.25, 0.75])) for level in levels]
+        return float(np.average(within, weights=sizes))
+
+    rest = seconds - stated
+    hours = np.array([np.median(rest[level]) for level in levels]) / HOUR
+    hours -= hours[sizes.argmax()]
+    return bool(
+        np.average(np.abs(hours - hours.round()) < 0.2, weights=sizes) > 0.95
+        and np.average(hours.round() != 0, weights=sizes) > 0.01
+        and scatter(rest) < min(0.85 * scatter(seconds), HOUR / 3)
+    )
