@@ -122,7 +122,7 @@ def _extract(
     notes = [f"{_some(empty)} is empty."] if empty else []
     for note in sorted({note for piece in needed for note in piece.info.notes}):
         notes.append(f"{_some([p.file.name for p in needed if note in p.info.notes])} {note}")
-    notes += doubts_about(table)
+    notes += doubts_about(table, days)
     absent = set.intersection(*(set(piece.info.absent) for piece in pieces))
     before = [day for day in days if window and day < window.end]
     inside = [day for day in before if window and day >= window.start]

@@ -53,6 +53,11 @@ SPELLINGS = {
 }
 
 
+def notes_on(project, log, setting=""):
+    config = load_config(project.configure(SOURCE + setting + TALK).write("logs/log", log).config)
+    return extract(config, "log", locate(config, "log"), None).notes
+
+
 def read(*texts, **options):
     return parse_clocks(pa.array(texts), (), **options).under("dmy")
 
@@ -135,6 +140,16 @@ def test_an_undated_log_may_have_its_newest_row_first(project):
 )
 def test_a_clock_that_may_mean_something_else_gets_a_warning(project, start, end, setting, warning):
     log = LOG.assign(start=LOG.start.dt.strftime(start), end=LOG.end.dt.strftime(end))
-    config = load_config(project.configure(SOURCE + setting + TALK).write("logs/log", log).config)
-    notes = extract(config, "log", locate(config, "log"), None).notes
+    notes = notes_on(project, log, setting)
     assert [warning in note for note in notes] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(("days", "swapped"), [(28, True), (90, True), (28, False), (400, False)])
+def test_days_and_months_that_a_spreadsheet_swapped_get_a_warning(project, days, swapped):
+    log = calls(days=days, per_day=3)
+    patterns = ["%Y-%d-%m %T" if swapped and each.day <= 12 else "%F %T" for each in log.start]
+    texts = [
+        [t.strftime(p) for t, p in zip(log[c], patterns, strict=True)] for c in ("start", "end")
+    ]
+    notes = notes_on(project, log.assign(start=texts[0], end=texts[1]))
+    assert ["day and month swapped" in note for note in notes] == [True] * swapped

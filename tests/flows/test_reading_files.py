@@ -83,7 +83,7 @@ SAVED_AS = {
     "quoted line breaks": LOG.assign(note='two\nlines, "quoted"')[["note", *LOG]].to_csv(
         index=False
     ),
-    "a stray NUL": LOG.assign(note=["a\0b", *["c"] * (len(LOG) - 1)]).to_csv(index=False),
+    "a stray NUL": TEXT.replace(",Repair,", ",Repair\0\0,", 3),
     "a database shell's": "\n".join(
         [HEADER, "--,----,-----,---", *ROWS, "", "(9 rows affected)\n"]
     ),

@@ -17,7 +17,7 @@ _TOTALS = re.compile(
 )
 _SUMS = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|totaal|totale)\W*", re.I)
 # What database shells print under the header, and after the last row.
-_RULER = re.compile(r"[-=+| ]*[-=]{3}[-=+| ]*")
+_RULER = re.compile(r"(?=.*[-=]{3})[-=+| ]+")
 _FOOTER = re.compile(r"\(?\d+ rows?( affected| selected| in set)?\)?\.?|Completion time: .*")
 
 Row = Sequence[str]

@@ -85,7 +85,10 @@ def distinct_texts(column: pa.Array) -> tuple[pa.Array, NDArray[np.int32]]:
     """The distinct values, trimmed and with nulls as empty, and each row's index among them."""
     texts = as_text(column)
     encoded = (texts.fill_null("") if texts.null_count else texts).dictionary_encode()
-    return pc.utf8_trim_whitespace(encoded.dictionary), encoded.indices.to_numpy()
+    # Fixed-width exports pad with NULs as well as spaces.
+    return pc.utf8_trim_whitespace(
+        pc.utf8_rtrim(encoded.dictionary, "\0")
+    ), encoded.indices.to_numpy()
 
 
 def is_missing(texts: pa.Array, spellings: Sequence[str]) -> Mask:
