@@ -51,14 +51,15 @@ class Lineage:
     def repeat(self, same: Callable[[Manifest], bool]) -> Outcome | None:
         """The outcome, if this refresh would only repeat a release that is already there."""
         store, base = self._store, self.base
-        if base and same(base) and (self._in_the_past or self._pointer() == base.version):
-            if store.read(DASHBOARD) is None:
-                write_overview(store, store.latest())
-            return Outcome(base.inputs, base)
+        if base and same(base):
+            if self._in_the_past or (pointer := self._pointer()) == base.version:
+                if store.read(DASHBOARD) is None:
+                    write_overview(store, store.latest())
+                return Outcome(base.inputs, base)
+            if pointer is None:
+                return self.announce(base)  # only the pointer was lost
         if self._in_the_past:
             return None
-        if base and same(base) and self._pointer() is None:
-            return self.announce(base)  # only the pointer was lost
         for version in reversed(store.versions()):
             if base and version < base.version:
                 break
