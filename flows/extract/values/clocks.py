@@ -99,8 +99,8 @@ def _detected(
     texts: pa.Array, missing: Sequence[str], beside_date: bool, zone: str | None
 ) -> Readings:
     texts = iso.without_missing(texts, missing)
-    if kind := iso.likely_type(texts):
-        stamps, rest = iso.convert(texts, kind)
+    if kind := iso.likely_type(tidied := iso.tidied(texts)):
+        stamps, rest = iso.convert(tidied, kind)
         known = _native(stamps)
     else:
         known, rest = Column.blank(len(texts), np.int64), np.arange(len(texts))

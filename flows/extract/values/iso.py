@@ -17,6 +17,8 @@ _PLAIN = (
     r"[T ]([01]\d|2[0-3])(:[0-5]\d(:[0-5]\d(\.\d{1,6})?)?)?"
 )
 _ZONED = _PLAIN + r"(Z|[-+]([01]\d|2[0-3])(:?[0-5]\d)?)"
+# Not read as nanoseconds instead, as some versions of Arrow wrap the year 1 around to 1754.
+_NEARLY_ISO = ((r"(\.\d{6})\d+", r"\1"), (r" UTC$", "Z"), (r" ([-+]\d\d:?\d\d)$", r"\1"))
 PROBES = 50
 ROWS_AT_ONCE = 4096  # one bad value costs this many a match against the pattern
 
@@ -26,10 +28,23 @@ def no_clock(missing: Sequence[str]) -> list[str]:
     return [*NO_VALUE, *map(str.upper, NO_VALUE), "NaN", "NaT", "None", "Null", *missing]
 
 
+def _probes(texts: pa.Array) -> pa.Array:
+    texts = texts.drop_null()
+    return texts.take(np.linspace(0, len(texts) - 1, min(len(texts), PROBES)).astype(np.int64))
+
+
+def tidied(texts: pa.Array) -> pa.Array:
+    """Without the finer fractions and the spaced zones that databases add, where they are usual."""
+    probes = _probes(texts)
+    for pattern, replacement in _NEARLY_ISO:
+        if matches(probes, rf"\d{{4}}-\d\d-\d\d.*{pattern}.*").any():
+            texts = pc.replace_substring_regex(texts, pattern, replacement, max_replacements=1)
+    return texts
+
+
 def likely_type(texts: pa.Array) -> pa.DataType | None:
     """What to convert them to, if any of a few looks like ISO."""
-    texts = texts.drop_null()
-    probes = texts.take(np.linspace(0, len(texts) - 1, min(len(texts), PROBES)).astype(np.int64))
+    probes = _probes(texts)
     plain = int(matches(probes, _PLAIN).sum())
     zoned = int(matches(probes, _ZONED).sum()) if 2 * plain < len(probes) else 0
     return pa.timestamp("us", "UTC" if zoned > plain else None) if plain or zoned else None

@@ -64,9 +64,10 @@ def without_zone_names(texts: pa.Array, counts: Integers, zone: str | None) -> p
 
     With no zone given, any name will do.
     """
-    named = matches(texts, _ZONE_NAME) & ~matches(texts, r".* (UTC|GMT)")
+    named = matches(texts, _ZONE_NAME)
     if not named.any():
         return texts
+    named = named & ~matches(texts, r".* (UTC|GMT)")
     parts = pc.extract_regex(texts, _ZONE_NAME)
     own = named & matches(parts.field("name"), "|".join(_names_of(zone)) if zone else ".*")
     foreign = np.flatnonzero(named & ~own)
