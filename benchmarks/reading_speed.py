@@ -84,7 +84,7 @@ CASES: dict[str, Callable[[Path], None]] = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=15)
     rounds = parser.parse_args().rounds
     readers = (read_with_pandas, read_with_arrow, read_with_nightfit)
     heading("Log", f"pandas {pd.__version__}", "pyarrow", "nightfit", "Times as fast", "By round")
