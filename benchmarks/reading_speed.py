@@ -1,6 +1,7 @@
 """Ten million generated rows of ISO clocks, from CSV to typed columns, beside pandas and Arrow."""
 
 import argparse
+import os
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -91,6 +92,7 @@ def main() -> None:
     for name, prepare in CASES.items():
         with tempfile.TemporaryDirectory() as scratch:
             prepare(folder := write_project(Path(scratch), ROWS))
+            os.sync()  # or the kernel would still be writing the logs, on one of the cores
             # They take turns, so that a slow spell of the machine falls on all of them.
             times = [[seconds(partial(r, folder), 1) for r in readers] for _ in range(rounds)]
         ratios = [peer / ours for peer, _, ours in times]

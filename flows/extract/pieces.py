@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -225,11 +225,10 @@ class _Typist:
         ]
 
     def _unread(self, name: str, readings: list[Column]) -> pa.Array:
-        bad = np.flatnonzero(
-            np.any([each.states == np.uint8(State.UNPARSEABLE) for each in readings], axis=0)
-        )
+        unread = (each.states == np.uint8(State.UNPARSEABLE) for each in readings)
+        bad = np.flatnonzero(reduce(np.logical_or, unread))
         if len(bad) == 0:
-            return pa.nulls(len(self.batch.rows), pa.string())
+            return pa.nulls(len(self.batch.rows))
         texts = as_text(self._raw(name).take(bad))
         source = self.recipe.source
         column = own_date(source, name) or (source.date[0] if len(source.date) == 1 else None)
@@ -253,7 +252,7 @@ def blank_column(key: str, size: int) -> pa.Array:
 
 def _sparse(size: int, positions: Integers, texts: Any) -> pa.Array:
     if len(positions) == 0:
-        return pa.nulls(size, pa.string())
+        return pa.nulls(size)  # untyped, it takes no memory, and it is never stored
     chosen = np.zeros(size, bool)
     chosen[positions] = True
     return pc.replace_with_mask(pa.nulls(size, pa.string()), chosen, pa.array(texts, pa.string()))

@@ -89,7 +89,7 @@ def _iso_clocks(request: Request, layout: Layout, rows: Sequence[Row]) -> dict[i
     """The type of each column that looks like ISO clocks and is wanted as nothing else."""
     as_text = {place for name, place in layout.places.items() if name not in request.clocks}
     kinds = {
-        place: iso.likely_type(pa.array([r[place] for r in rows if place < len(r)], pa.string()))
+        place: iso.likely_type([row[place] for row in rows if place < len(row)])
         for place in set(layout.places.values()) - as_text
     }
     return {place: kind for place, kind in kinds.items() if kind}

@@ -68,10 +68,10 @@ class RegularLines:
 
     def _all_records(self, table: pa.Table, stretch: memoryview) -> bool:
         """A row with nothing in the wanted columns may be blank, a total or the header again."""
-        suspect = np.ones(len(table), bool)
+        suspect: Mask | bool = True
         for name, place in self.layout.places.items():
-            suspect &= _says_nothing(table[name], self.layout.header[place])
-            if not suspect.any():
+            suspect = suspect & _says_nothing(table[name], self.layout.header[place])
+            if not np.any(suspect):
                 return True
         whole = self._parse(stretch, dict.fromkeys(range(self.width), pa.string()))
         return whole is not None and all(
@@ -80,10 +80,10 @@ class RegularLines:
         )
 
 
-def _says_nothing(column: pa.ChunkedArray, heading: str) -> Mask:
+def _says_nothing(column: pa.ChunkedArray, heading: str) -> Mask | bool:
     if pa.types.is_timestamp(column.type):
-        return to_mask(column.is_null()) if column.null_count else np.zeros(1, bool)
+        return to_mask(column.is_null()) if column.null_count else False
     shortest = pc.min(pc.binary_length(column)).as_py()
     if (shortest or 0) > max(len(heading.encode()), 1):
-        return np.zeros(1, bool)
+        return False
     return to_mask(pc.is_in(column, pa.array(["", " ", heading])))

@@ -99,7 +99,8 @@ def _detected(
     texts: pa.Array, missing: Sequence[str], beside_date: bool, zone: str | None
 ) -> Readings:
     texts = iso.without_missing(texts, missing)
-    if kind := iso.likely_type(tidied := iso.tidied(texts)):
+    tidied = iso.tidied(texts)
+    if kind := iso.likely_type(iso.probes_of(tidied)):
         stamps, rest = iso.convert(tidied, kind)
         known = _native(stamps)
     else:

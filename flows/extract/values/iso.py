@@ -28,25 +28,26 @@ def no_clock(missing: Sequence[str]) -> list[str]:
     return [*NO_VALUE, *map(str.upper, NO_VALUE), "NaN", "NaT", "None", "Null", *missing]
 
 
-def _probes(texts: pa.Array) -> pa.Array:
+def probes_of(texts: pa.Array) -> list[str]:
     texts = texts.drop_null()
-    return texts.take(np.linspace(0, len(texts) - 1, min(len(texts), PROBES)).astype(np.int64))
+    spread = np.linspace(0, len(texts) - 1, min(len(texts), PROBES)).astype(np.int64)
+    return list(texts.take(spread).to_pylist())
 
 
 def tidied(texts: pa.Array) -> pa.Array:
     """Without the finer fractions and the spaced zones that databases add, where they are usual."""
-    probes = _probes(texts)
+    probes = [text for text in probes_of(texts) if re.match(_PLAIN, text)]
     for pattern, replacement in _NEARLY_ISO:
-        if matches(probes, rf"\d{{4}}-\d\d-\d\d.*{pattern}.*").any():
+        if any(re.search(pattern, text) for text in probes):
             texts = pc.replace_substring_regex(texts, pattern, replacement, max_replacements=1)
     return texts
 
 
-def likely_type(texts: pa.Array) -> pa.DataType | None:
-    """What to convert them to, if any of a few looks like ISO."""
-    probes = _probes(texts)
-    plain = int(matches(probes, _PLAIN).sum())
-    zoned = int(matches(probes, _ZONED).sum()) if 2 * plain < len(probes) else 0
+def likely_type(probes: Sequence[str]) -> pa.DataType | None:
+    """What to convert a column to, if any of these few values looks like ISO."""
+    plain, zoned = (
+        sum(map(bool, map(re.compile(pattern).fullmatch, probes))) for pattern in (_PLAIN, _ZONED)
+    )
     return pa.timestamp("us", "UTC" if zoned > plain else None) if plain or zoned else None
 
 
