@@ -86,13 +86,9 @@ def _alike(logs: Sequence[str], target: Path, base: dict[str, Any]) -> list[list
             else Path(os.path.relpath(log, target.parent)).as_posix()
         )
         config = _config("log", {"path": path}, target, base)
+        newest = locate(config, "log")[-1]
         with faults_of(config, "log"):
-            batch = next(
-                catalogue.read(
-                    Request(locate(config, "log")[-1], Source(path=(path,)), block=1 << 16)
-                ),
-                None,
-            )
+            batch = next(catalogue.read(Request(newest, Source(path=(path,)), block=1 << 16)), None)
         columns = set(map(column_key, batch.header)) if batch else set()
         known = next(
             (

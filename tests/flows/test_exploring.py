@@ -82,6 +82,11 @@ def test_init_refuses_what_is_no_log(project, content, message):
     )
 
 
+def test_init_says_once_where_a_log_is_not(project):
+    error = project("init", project.folder / "gone.csv", expect=2).err
+    assert error.startswith("error: sources.log: no file matches")
+
+
 def fitted(project, content, *options):
     return command("fit", project.write("values.txt", content).folder / "values.txt", *options)
 
