@@ -138,9 +138,8 @@ def _statement(
         .scalars()
         .all()
     )
-    scale = (
-        None if dating in source.formats and "%" in source.formats[dating] else _Scale.of(newest)
-    )
+    pattern = columns_in_use.setting_of(source, source.formats, str(dating))
+    scale = None if "%" in (pattern or "") else _Scale.of(newest)
     if scale is None:
         return statement
     conditions = [] if as_of is None else [clock < scale.bound(as_of + 2 * MARGIN)]

@@ -22,7 +22,7 @@ from flows.extract.values.column import DAY, Column, State, as_text
 from flows.extract.values.dates import ORDERS
 from flows.extract.values.labels import hash_keys, parse_labels
 from flows.extract.values.numbers import parse_numbers
-from flows.extract.wanted import Wanted, in_file, own_date, with_dates
+from flows.extract.wanted import Wanted, in_file, own_date, setting_of, with_dates
 from nightfit.arrays import Integers
 from nightfit.errors import SourceError
 
@@ -47,8 +47,9 @@ class Recipe:
         """The file's columns that are wanted as clocks in no stated format, and as nothing else."""
         source, wanted = self.source, self.wanted
         dates = (*source.date, *source.dates.values())
-        others = (*wanted.numbers, *wanted.labels, *wanted.keys, *dates, *source.formats)
-        as_text = {in_file(source, name) for name in others} | set(source.formats)
+        stated = (name for name in wanted.clocks if setting_of(source, source.formats, name))
+        others = (*wanted.numbers, *wanted.labels, *wanted.keys, *dates, *stated)
+        as_text = {in_file(source, name) for name in others}
         return frozenset(in_file(source, name) for name in wanted.clocks) - as_text
 
 
@@ -161,7 +162,7 @@ class _Typist:
         source = self.recipe.source
         parser = partial(
             parse_clocks,
-            pattern=source.formats.get(name) or source.formats.get(in_file(source, name)),
+            pattern=setting_of(source, source.formats, name),
             beside_date=bool(source.date or own_date(source, name))
             and name not in (*source.date, *source.dates.values()),
             zone=source.timezone or self.recipe.timezone,

@@ -87,6 +87,8 @@ def _extract(
     ]
     if not pieces:
         raise EmptySourceError(f"{_some(empty)} is empty: there are no records. Check the export.")
+    headers = {column for piece in pieces for column in piece.info.header}
+    columns_in_use.check_settings(recipe.source, headers | set(recipe.columns))
     order = settle_order(pieces, recipe.source.day_first)
     undated = _is_undated(pieces)
     days: Counter[int] = Counter()

@@ -1,12 +1,17 @@
 """Which columns of a source are in use, and as what."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from flows.config.fields import in_unit
 from flows.config.inputs import Arrivals, Category, Duration, FromLog, Gap, Measured
 from flows.config.project import Config
 from flows.config.sources import Events, Source
+from flows.extract.formats.batch import column_key
+from nightfit.errors import SourceError, suggest
 
+T = TypeVar("T")
 HALF_DAY_SECONDS = 43200.0
 EVENT_COLUMNS = ("case", "activity", "start", "end")
 XES_EVENTS = Events(
@@ -116,8 +121,25 @@ def in_file(source: Source, column: str) -> str:
     return source.columns.get(column, column)
 
 
+def setting_of(source: Source, by_column: Mapping[str, T], column: str) -> T | None:
+    """By the name that inputs use or by the file's own, matched as loosely as a header is."""
+    settings = {column_key(name): setting for name, setting in by_column.items()}
+    return settings.get(column_key(column)) or settings.get(column_key(in_file(source, column)))
+
+
 def own_date(source: Source, clock: str) -> str | None:
-    return source.dates.get(clock) or source.dates.get(in_file(source, clock))
+    return setting_of(source, source.dates, clock)
+
+
+def check_settings(source: Source, columns: Collection[str]) -> None:
+    """A misspelt column would otherwise be read with no unit, format or date, and no fault."""
+    known = set(map(column_key, (*columns, *source.columns)))
+    for key in ("formats", "dates", "units", "factors"):
+        for name in getattr(source, key):
+            if column_key(name) not in known:
+                raise SourceError(
+                    f"{key} names {name!r}, which is not a column. {suggest(name, sorted(columns))}"
+                )
 
 
 def with_dates(source: Source, wanted: Wanted) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from flows.config.project import Config
 from flows.config.sources import Source
 from flows.extract.table import Table
 from flows.extract.values.column import SECOND, Column, State
+from flows.extract.wanted import setting_of
 from flows.transform import scope
 from flows.transform.elapsed import elapsed
 from nightfit.arrays import Floats, Mask
@@ -93,7 +94,7 @@ class Measurer:
     def _durations_in(self, name: str, spec: Duration) -> Floats:
         column = self.table.numbers[name]
         scope.require(self.ledger, self.table, name, column)
-        unit = self.source.units.get(name) or spec.column_unit
+        unit = setting_of(self.source, self.source.units, name) or spec.column_unit
         if unit is None and np.any(column.states == State.TWO_PARTS):
             raise ConfigError(
                 f"the column {name!r} has values such as 5:30. Set column_unit to 'minutes' if "
@@ -103,15 +104,18 @@ class Measurer:
             self.notes.append(
                 f"{name} is taken to be in {self.config.unit}: set column_unit to say so."
             )
-        plain = SECONDS_IN[unit or self.config.unit] * self.source.factors.get(name, 1)
+        plain = SECONDS_IN[unit or self.config.unit] * self._factor(name)
         scales = np.full(len(State), plain)
         scales[State.SECONDS], scales[State.TWO_PARTS] = 1, 3600 if unit == "hours" else 60
         return np.asarray(column.values * scales[column.states] / SECONDS_IN[self.config.unit])
 
+    def _factor(self, column: str) -> float:
+        return setting_of(self.source, self.source.factors, column) or 1
+
     def _numbers(self, spec: Measured) -> Floats:
         column = self.table.numbers[spec.column]
         scope.require(self.ledger, self.table, spec.column, column)
-        values = column.values * self.source.factors.get(spec.column, 1)
+        values = column.values * self._factor(spec.column)
         unlike = column.states != State.GOOD
         if spec.kind == "count":
             unlike |= np.abs(values - np.round(values)) > 1e-9

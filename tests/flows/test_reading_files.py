@@ -370,3 +370,35 @@ def test_sizes_past_the_limits_are_refused(project, monkeypatch):
 def test_a_file_still_being_written_is_a_passing_fault(project, form):
     with pytest.raises(TransientError, match="still be being written"):
         project.configure(SOURCE + TALK).write("logs/log", SAVED_AS[form][:-40]).observe()
+
+
+@pytest.mark.parametrize("name", ["took", "Dauer s", "DAUER_S"])
+@pytest.mark.parametrize("key", ["units", "factors"])
+def test_a_column_s_setting_goes_by_either_of_its_names(project, key, name):
+    value = '"hours"' if key == "units" else 60
+    project.configure(
+        f'{SOURCE}columns = {{ took = "Dauer s" }}\n{key} = {{ "{name}" = {value} }}\n'
+        '[inputs.talk]\nkind = "duration"\nsource = "log"\ncolumn = "took"\n'
+    )
+    assert project.write("logs/log.csv", "Dauer s\n1\n2\n").observe()[0].values.tolist() == [
+        60,
+        120,
+    ]
+
+
+@pytest.mark.parametrize(
+    "setting",
+    ['formats = { strat = "excel" }', 'dates = { strat = "id" }', 'units = { strat = "s" }'],
+)
+def test_a_setting_for_a_misspelt_column_is_refused(project, setting):
+    project.configure(f"{SOURCE}{setting}\n{TALK}").write("logs/log.csv", TEXT)
+    with pytest.raises(SourceError, match=r"names 'strat'.*Did you mean 'start'"):
+        project.observe()
+
+
+@pytest.mark.parametrize("zone", ["", "Z"])
+def test_a_mistyped_year_is_flagged_and_shown(project, zone):
+    text = written(f"%F %T{zone}").replace("2025-", "0225-", 1)
+    _, audit = project.configure(SOURCE + TALK).write("logs/log.csv", text).observe()
+    assert audit.flagged["reason"].to_pylist() == ["unparseable"]
+    assert audit.flagged["value"][0].as_py().startswith(f"0225-{LOG.start[0]:%m-%d %T}")
