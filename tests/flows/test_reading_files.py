@@ -402,3 +402,9 @@ def test_a_mistyped_year_is_flagged_and_shown(project, zone):
     _, audit = project.configure(SOURCE + TALK).write("logs/log.csv", text).observe()
     assert audit.flagged["reason"].to_pylist() == ["unparseable"]
     assert audit.flagged["value"][0].as_py().startswith(f"0225-{LOG.start[0]:%m-%d %T}")
+
+
+def test_a_remark_above_json_lines_is_flagged_and_the_rest_is_read(project):
+    project.configure(SOURCE + TALK).write("logs/log", "# export\n" + SAVED_AS["JSON Lines"])
+    seen, audit = project.observe()
+    assert (len(seen), audit.records.excluded) == (len(LOG), {"unparseable": 1})

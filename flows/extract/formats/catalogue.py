@@ -1,5 +1,6 @@
 """The readers by format, and how a file's format is told."""
 
+import re
 from collections.abc import Callable, Iterator
 
 from flows.extract.formats import delimited, json_lines, parquet, streams, workbook, xes
@@ -12,6 +13,7 @@ READERS: dict[str, Callable[[Request], Iterator[Batch]]] = {
     "xes": xes.read,
     "xlsx": workbook.read,
 }
+_REMARKS = re.compile(rb"\A(?:(?:#|//|```)[^\n]*\s*)+")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -34,6 +36,7 @@ def format_of(request: Request) -> str:
     )
     if text.startswith((b"<?xml", b"<log", b"<!")):
         return "xes"
+    text = _REMARKS.sub(b"", text)
     return "jsonl" if text[:1] in b"{[" and text[1:].lstrip()[:1] in (b'"', b"{") else "csv"
 
 
