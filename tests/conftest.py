@@ -44,3 +44,8 @@ def s3(monkeypatch):
 def web(tmp_path):
     with servers.web(tmp_path) as server:
         yield server
+
+
+def pytest_collection_modifyitems(items):
+    """The slow tests with real servers go first, so that no worker is left to finish them alone."""
+    items.sort(key=lambda item: item.path.parent.name != "operation")
