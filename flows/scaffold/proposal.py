@@ -169,10 +169,7 @@ class Proposer:
         section = Section(
             name, {"kind": "duration", "source": self._source, **keys}, {"column": why}
         )
-        stated = self._table.numbers[column]
-        return self._refined(
-            section, np.where(stated.present, stated.values, np.nan) * SECONDS_IN[unit]
-        )
+        return self._refined(section, self._table.numbers[column].or_nan * SECONDS_IN[unit])
 
     def _between_activities(self) -> list[Section]:
         """With completions only: from the usual first activity to each that commonly follows."""
@@ -213,7 +210,7 @@ class Proposer:
                 None,
             )
             keys: dict[str, Any] = {"kind": "duration", "source": self._source, "column": name}
-            values = np.where(column.present, column.values, np.nan)
+            values = column.or_nan
             if np.any(column.states == State.TWO_PARTS):
                 sections.append(self._in_two_parts(name, keys))
             elif np.any(column.states == State.SECONDS):

@@ -11,7 +11,7 @@ from flows.scaffold.naming import named
 from nightfit.arrays import Floats, Integers
 from nightfit.units import SECONDS_IN
 
-HOUR = SECONDS_IN["hours"]
+HOUR_SECONDS = SECONDS_IN["hours"]
 FEWEST_IN_A_LEVEL = 20
 _PLANNED = r"sched|plan(?![a-z])|planned|book|appoint|expected|^due|deadline"
 _BOOKKEEPING = r"updated?|modified|exported|extracted|ingested|synced|^etl|^(data.?)?loaded|as.?of$"
@@ -53,7 +53,9 @@ class Timeline:
         for name in self._in_order([c for c in clocks if named(_PLANNED, c) and c != arrival]):
             late = self.seconds(name, arrival)
             late = late[~np.isnan(late)]
-            if len(late) and (abs(np.median(late)) <= HOUR or 0.1 < np.mean(late > 0) < 0.9):
+            if len(late) and (
+                abs(np.median(late)) <= HOUR_SECONDS or 0.1 < np.mean(late > 0) < 0.9
+            ):
                 return name
         return None
 
@@ -77,9 +79,9 @@ class Timeline:
         """
         for name, column in self.table.numbers.items():
             for unit in ("seconds", "minutes", "hours"):
-                stated = np.where(column.present, column.values * SECONDS_IN[unit], np.nan)
+                stated = column.or_nan * SECONDS_IN[unit]
                 known = ~np.isnan(seconds - stated)
-                if not known.any() or not 0.5 < np.median(stated[known]) / HOUR < 48:
+                if not known.any() or not 0.5 < np.median(stated[known]) / HOUR_SECONDS < 48:
                     continue
                 for label, levels in self.table.labels.items():
                     if _hours_out(seconds[known], stated[known], levels.codes[known]):
@@ -100,10 +102,10 @@ def _hours_out(seconds: Floats, stated: Floats, codes: Integers) -> bool:
         return float(np.average(within, weights=sizes))
 
     rest = seconds - stated
-    hours = np.array([np.median(rest[level]) for level in levels]) / HOUR
+    hours = np.array([np.median(rest[level]) for level in levels]) / HOUR_SECONDS
     hours -= hours[sizes.argmax()]
     return bool(
         np.average(np.abs(hours - hours.round()) < 0.2, weights=sizes) > 0.95
         and np.average(hours.round() != 0, weights=sizes) > 0.01
-        and scatter(rest) < min(0.85 * scatter(seconds), HOUR / 3)
+        and scatter(rest) < min(0.85 * scatter(seconds), HOUR_SECONDS / 3)
     )

@@ -6,10 +6,9 @@ from collections.abc import Iterator, Sequence
 
 from flows.extract import limits
 from flows.extract.formats import scanning
-from flows.extract.formats.sheet import Row
+from flows.extract.formats.sheet import LAST_ROWS, Row
 
 ODD_STRETCH_BYTES = 64 << 10  # a stretch with something odd is halved until it is this short
-LAST_LINES = 6  # where totals stand
 
 csv.field_size_limit(limits.LONGEST_LINE)
 
@@ -63,7 +62,7 @@ def before_last_lines(block: bytes) -> int:
         len(block) - ODD_STRETCH_BYTES, 0
     )
     mark = b"\n" if b"\n" in block else b"\r"
-    for _ in range(LAST_LINES):
+    for _ in range(LAST_ROWS):
         end = max(block.rfind(mark, 0, end), 0)
     split = record_end(block, end + 1) if end else 0
     # In a short block, the only place outside quotes may be its start.

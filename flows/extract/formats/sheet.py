@@ -11,6 +11,7 @@ import pyarrow as pa
 from flows.extract.formats.batch import Batch, Request, column_key, match_columns
 
 ROWS_SEARCHED = 60
+LAST_ROWS = 6  # where totals stand
 _DATA = re.compile(r"[-+(]?[\d.,:/ Tt+-]*\d[\d.,:/ Zz)]*([eE][-+]?\d+)?(\s*[AaPp][Mm])?")
 _TOTALS = re.compile(
     r"(grand |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|average|mean|count)(\W.*)?", re.I

@@ -14,7 +14,6 @@ from flows.extract.formats.batch import Batch, Request, cell_text
 from flows.extract.formats.sheet import Layout
 from nightfit.errors import SourceError, suggest
 
-LAST_ROWS = 6  # where totals stand
 _DAMAGE = (
     CalamineError,
     zipfile.BadZipFile,
@@ -46,7 +45,7 @@ def read(request: Request) -> Iterator[Batch]:
     numbered = [
         (number, row)
         for number, row in enumerate(rows, start=1)
-        if number > skipped and layout.is_record(row, near_end=number > last - LAST_ROWS)
+        if number > skipped and layout.is_record(row, near_end=number > last - sheet.LAST_ROWS)
     ]
     yield layout.batch(numbered, {})
 

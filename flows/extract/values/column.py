@@ -61,6 +61,11 @@ class Column:
         """The values that are present."""
         return self.values if (present := self.present).all() else self.values[present]
 
+    @property
+    def or_nan(self) -> NDArray[np.float64]:
+        """The values, with NaN for those that are not present."""
+        return np.where(self.present, self.values, np.nan)
+
     def copy(self) -> "Column":
         return Column(self.values.copy(), self.states.copy())
 

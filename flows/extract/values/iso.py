@@ -18,7 +18,8 @@ _PLAIN = (
 )
 _ZONED = _PLAIN + r"(Z|[-+]([01]\d|2[0-3])(:?[0-5]\d)?)"
 # Not read as nanoseconds instead, as some versions of Arrow wrap the year 1 around to 1754.
-_NEARLY_ISO = ((r"(\.\d{6})\d+", r"\1"), (r" UTC$", "Z"), (r" ([-+]\d\d:?\d\d)$", r"\1"))
+_TO_MICROS = (r"(\.\d{6})\d+", r"\1")
+_NEARLY_ISO = (_TO_MICROS, (r" UTC$", "Z"), (r" ([-+]\d\d:?\d\d)$", r"\1"))
 PROBES = 50
 ROWS_AT_ONCE = 4096  # one bad value costs this many a match against the pattern
 
@@ -64,7 +65,7 @@ def moments(missing: Sequence[str]) -> list[int]:
     found = []
     for text, zone in product(missing, (None, "UTC")):
         with suppress(pa.ArrowInvalid):
-            to_micros = re.sub(r"(\.\d{6})\d+", r"\1", text)
+            to_micros = re.sub(*_TO_MICROS, text)
             found.append(pa.scalar(to_micros).cast(pa.timestamp("us", zone)).value)
     return found
 
