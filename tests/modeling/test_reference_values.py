@@ -14,7 +14,12 @@ from modeling.fitting.bootstrap import chi_square_critical_value
 
 @pytest.fixture
 def sample(reference_data):
-    return lambda name: pd.read_csv(reference_data / "samples" / f"{name}.csv")
+    def read(name):
+        if not (file := reference_data / "samples" / f"{name}.csv").exists():
+            pytest.skip(f"there is no samples/{file.name}; see examples/README.md")
+        return pd.read_csv(file)
+
+    return read
 
 
 @pytest.mark.parametrize(
