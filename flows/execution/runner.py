@@ -26,9 +26,9 @@ from nightfit.errors import TransientError
 T = TypeVar("T")
 TASKS_A_SOURCE, TASKS_AN_INPUT = 2, 4
 
-# An input has this many tasks at most, and each waits on a thread. Sizing the pool by it bounds
+# An input has four tasks and two joins, and each waits on a thread. Sizing the pool by it bounds
 # the number of inputs whose records are in memory at once.
-TASKS_AN_INPUT = 6
+THREADS_AN_INPUT = 6
 
 log = logging.getLogger("nightfit")
 
@@ -115,7 +115,7 @@ class Runner:
         """The span of one refresh. At its end, tasks that have not started are dropped."""
         self._tally = _Tally(self.config)
         if (inputs := self._inputs_at_once()) > 1:
-            self._threads = ThreadPoolExecutor(TASKS_AN_INPUT * inputs)
+            self._threads = ThreadPoolExecutor(THREADS_AN_INPUT * inputs)
         wait = True
         try:
             yield

@@ -10,6 +10,10 @@ from scipy import signal, stats
 
 import nightfit
 from flows.commands import progress
+from flows.config.project import load_config
+from flows.execution.progress import listening
+from flows.execution.runner import Runner
+from flows.refresh import refresh
 from tests.project import BOTH, CALLS, INSTALLED, QUICK, SOURCE, TALK, Project, calls
 
 LOG = calls(28, 200)
@@ -104,3 +108,14 @@ def test_the_number_of_workers_changes_no_parameter(tmp_path):
         project.write("logs/1.csv", with_talk(correlated_talk()))("run")
         published.append((project.release() / "parameters.json").read_bytes())
     assert published[0] == published[1]
+
+
+def test_progress_counts_the_tasks_that_there_are(project):
+    reports = []
+    project.configure(BOTH).write("logs/1.csv", calls())
+    with listening(lambda *report: reports.append(report)):
+        refresh(Runner(load_config(project.config)))
+    in_order = ["locate log", "pull log"]
+    for name, last in (("calls", "estimate rates"), ("talk", "fit")):
+        in_order += [f"{stage} {name}" for stage in ("clean", "check quality", "check IID", last)]
+    assert reports == [(task, done, 11) for done, task in enumerate([*in_order, "publish"])]
