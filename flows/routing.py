@@ -8,6 +8,7 @@ from flows.fitted import Fitted, FittedGroup, Period
 from flows.jobs import InputJob
 from flows.stages.check_iid import IidCheck
 from flows.stages.clean import CleanedInput
+from flows.transform.figures import LogFigures
 from flows.transform.routes import steps_of
 from modeling.routing.chain import Chain, Steps, fit_chain
 from nightfit.errors import ModelError
@@ -33,6 +34,7 @@ def fit_routing(job: InputJob, cleaned: CleanedInput, checked: IidCheck) -> Fitt
         ),
         groups=fitted,
         period=Period.of(cleaned.observations, checked.regime),
+        log=LogFigures.of(cleaned.observations, checked.regime, ()),
     )
 
 

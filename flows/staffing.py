@@ -10,6 +10,7 @@ from flows.replaying import ReplayInput, calibrated, customers_of, trial_of
 from flows.stages.check_iid import IidCheck
 from flows.stages.clean import CleanedInput
 from flows.transform.duty import duty_of
+from flows.transform.figures import LogFigures
 from modeling.staffing import Calibration, DutyLog
 from reports.narrative.staffing import StaffingFindings, describe_staffing
 
@@ -38,6 +39,7 @@ def fit_staffing(
         description=describe_staffing(findings),
         period=Period.of(cleaned.observations, regime),
         duty=Duty(log, gap, calibration),
+        log=LogFigures.of(cleaned.observations, regime, ()),
     )
 
 
