@@ -36,7 +36,7 @@ class Day(NamedTuple):
 
 
 class Score(NamedTuple):
-    """One night's word on one day. Each absolute error is followed by the plain average's."""
+    """One release's errors on one day. Each absolute error is followed by the plain average's."""
 
     size: float  # the day's volume, or the sum of its values
     error: float
@@ -111,7 +111,7 @@ class Track:
     baseline: list[float | None] = field(default_factory=list)  # of drift, by `day % 7`
     specials: dict[int, str] = field(default_factory=dict)
 
-    def seeing(self, figures: DayFigures, whole: Iterable[int]) -> "Track":
+    def with_days(self, figures: DayFigures, whole: Iterable[int]) -> "Track":
         """The track with these days' figures, and with scores for those that are `whole`."""
         end = figures.first + len(figures.counts)
         values = figures.means if figures.hourly is None else figures.counts
@@ -133,10 +133,10 @@ class Track:
         statements = tuple(each for each in self.statements if 0 < end - each.start <= DAYS_AHEAD)
         return replace(self, days=days, scores=scores, statements=statements)
 
-    def saying(
+    def with_forecast(
         self, statement: Statement, expectations: Mapping[int, tuple[float, ...]]
     ) -> "Track":
-        """The track with tonight's word. `expectations` fill in the past days that have none."""
+        """The track with tonight's forecast. `expectations` fill in past days that have none."""
         days = dict(self.days)
         for day, expected in expectations.items():
             if day >= statement.start:

@@ -153,7 +153,7 @@ class Unfinished:
     records: int  # that were used
     still_open: int = 0
     lost: int = 0  # blank ends that were not taken as open
-    doubt: float = 0.0  # see `BlankEnds`
+    longer: float = 0.0  # see `BlankEnds`
     shorter: float = 0.0
     completeness: Completeness | None = None  # where the log holds only finished jobs
     absent: int = 0  # the unfinished jobs that such a log is estimated to lack

@@ -7,11 +7,11 @@ import numpy as np
 
 from checks.drift.findings import DriftStatus, Moved
 from checks.scorecard import BAND_SCORE, DAYS_AHEAD, DayFigures, Statement
-from flows.config.inputs import Arrivals
-from flows.fitted import Fitted, Outlook
-from flows.jobs import InputJob
+from flows.config.inputs import ArrivalsSpec
+from flows.inputs.cleaned import CleanedInput
+from flows.inputs.fitted import Fitted, Outlook
+from flows.inputs.job import InputJob
 from flows.stages.check_iid import IidCheck
-from flows.stages.clean import CleanedInput
 from flows.transform.calendar import hours_of_week
 from flows.transform.days import UPPER
 from flows.transform.observations import Observations
@@ -64,7 +64,7 @@ def _of_arrivals(
     job: InputJob, cleaned: CleanedInput, checked: IidCheck, fitted: Fitted, figures: DayFigures
 ) -> Outlook:
     process, series, effects = fitted.model, checked.volumes, checked.effects
-    assert isinstance(process, RateProcess) and isinstance(job.spec, Arrivals) and series
+    assert isinstance(process, RateProcess) and isinstance(job.spec, ArrivalsSpec) and series
     hourly = np.diff(process.table.cumulative(np.arange(169) * process.day / 24)).reshape(7, 24)
     week, dispersion = hourly.sum(axis=1), daily_dispersion(process)
     volume = None if job.spec.per_day else forecast_volume(series, effects, dispersion)

@@ -9,13 +9,13 @@ import numpy as np
 from checks.dependence import Timing, examine
 from checks.replay.log import Log
 from checks.replay.trial import Trial
-from flows.config.inputs import Arrivals, Duration
-from flows.config.project import Config, Replay
+from flows.config.inputs import ArrivalsSpec, DurationSpec
+from flows.config.project import Config, ReplaySpec
 from flows.fitting import FitJob, fit_variable
-from flows.jobs import InputJob, workers_of
+from flows.inputs.job import InputJob, workers_of
 from flows.replaying import ReplayInput, calibrated, group_indices, queue_of
 from flows.settings import choices_of, fit_settings, settled_by
-from flows.transform.customers import Customers
+from flows.transform.customers import LoggedCustomers
 from modeling.arrivals.counting import build_calendar
 from modeling.arrivals.fit import fit_arrivals
 from modeling.arrivals.mix import hourly_shares
@@ -34,16 +34,18 @@ class Refitter:
     """A replay's inputs, ready to be fitted to fewer days. Only the groups stay as they were."""
 
     config: Config
-    spec: Replay
+    spec: ReplaySpec
     inputs: Mapping[str, ReplayInput]
-    customers: Customers
+    customers: LoggedCustomers
     trial: Trial
 
     @property
     def is_possible(self) -> bool:
         """Whether each arrival is a record of its own, on an ordinary calendar."""
         spec = self.config.inputs[self.spec.arrivals]
-        return isinstance(spec, Arrivals) and not (spec.scheduled or spec.count or spec.is_study)
+        return isinstance(spec, ArrivalsSpec) and not (
+            spec.scheduled or spec.count or spec.is_study
+        )
 
     def __call__(self, days: Mask) -> tuple[Models, Queue | None] | None:
         """The models, and the queue if its staffing is fitted. None if the days are too few."""
@@ -66,7 +68,7 @@ class Refitter:
 
     def _arrivals(self, log: Log) -> tuple[Process, tuple[RateTable, ...]]:
         job, span = InputJob(self.config, self.spec.arrivals, None), log.span
-        assert isinstance(job.spec, Arrivals)
+        assert isinstance(job.spec, ArrivalsSpec)
         rules, grid = job.calendar_rules, (log.tick, span.first_weekday, span.exposure)
         # The holes are out of the exposure already.
         calendar = build_calendar(np.sort(log.stamped), *grid, rules.seed, False, rules.heaps)
@@ -81,7 +83,7 @@ class Refitter:
 
     def _duration(self, name: str, log: Log, values: Floats, censored: Mask | None) -> ByGroup:
         config, spec, own = self.config, self.config.inputs[name], self.inputs[name]
-        assert isinstance(spec, Duration)
+        assert isinstance(spec, DurationSpec)
         known, days = ~np.isnan(values), log.days + log.span.first_weekday
         series = Series(values, censored, log.span.hours_of(log.arrivals), days)
         ticks = np.round(np.sort(log.stamped) / max(log.tick, 1e-3)).astype(np.int64)

@@ -3,11 +3,11 @@
 from datetime import date
 
 from flows.execution.runner import Pending, Runner
-from flows.jobs import workers_of
+from flows.execution.stage import Stage
+from flows.inputs.job import workers_of
 from flows.releases.holds import Decision, decide, decide_stated
 from flows.releases.lineage import Outcome, open_lineage
 from flows.replaying import ReplayInput
-from flows.stages import Stage
 from flows.stages.check_iid import check_iid
 from flows.stages.check_quality import check_quality, check_source_quality
 from flows.stages.clean import clean

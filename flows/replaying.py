@@ -8,16 +8,15 @@ import numpy as np
 
 from checks.drift.findings import DriftVerdict
 from checks.replay.trial import Trial
-from flows.config.inputs import Staffing
-from flows.config.project import Config, Replay
+from flows.config.inputs import StaffingSpec
+from flows.config.project import Config, ReplaySpec
 from flows.config.shifts import roster_of
-from flows.fitted import Fitted
-from flows.jobs import workers_of
-from flows.transform.customers import Customers, Records, as_customers
+from flows.inputs.fitted import Fitted
+from flows.inputs.job import workers_of
+from flows.transform.customers import LoggedCustomers, ReplayRecords, as_customers
 from flows.transform.observations import Observations
 from modeling.models import ArrivalShare
-from modeling.simulation import ByGroup, Models, Queue, Span
-from modeling.simulation import Customers as Drawn
+from modeling.simulation import ByGroup, Customers, Models, Queue, Span
 from modeling.staffing import Calibration, DutyLog, calibrate
 from nightfit.arrivals.process import Process
 from nightfit.arrivals.rates import RateTable
@@ -44,13 +43,13 @@ class ReplayInput:
 
 
 def customers_of(
-    config: Config, spec: Replay, inputs: Mapping[str, ReplayInput], effort: float = 1.0
-) -> Customers | None:
+    config: Config, spec: ReplaySpec, inputs: Mapping[str, ReplayInput], effort: float = 1.0
+) -> LoggedCustomers | None:
     """The log's customers on the days that all the models describe, or None if they are too few."""
     arrivals = inputs[spec.arrivals]
     assert arrivals.fitted.coverage is not None
     others = [inputs[name] for name in spec.inputs if name in inputs and name != spec.wait]
-    records = Records(
+    records = ReplayRecords(
         arrivals.observations,
         [group.levels for group in arrivals.fitted.groups],
         inputs[spec.service].observations,
@@ -72,7 +71,11 @@ def group_indices(arrivals: Fitted, duration: Fitted) -> list[int | None]:
 
 
 def trial_of(
-    config: Config, spec: Replay, inputs: Mapping[str, ReplayInput], found: Customers, effort: float
+    config: Config,
+    spec: ReplaySpec,
+    inputs: Mapping[str, ReplayInput],
+    found: LoggedCustomers,
+    effort: float,
 ) -> Trial:
     """The log, with the models as their users would draw them."""
     arrivals = inputs[spec.arrivals].fitted
@@ -100,13 +103,13 @@ def trial_of(
 
 
 def servers_of(
-    config: Config, spec: Replay, inputs: Mapping[str, ReplayInput]
+    config: Config, spec: ReplaySpec, inputs: Mapping[str, ReplayInput]
 ) -> int | Roster | None:
     """The servers that a replay names: a number, a staffing input's, or none."""
     if not isinstance(spec.servers, str):
         return spec.servers
     stated = config.inputs[spec.servers]
-    if isinstance(stated, Staffing) and stated.roster:
+    if isinstance(stated, StaffingSpec) and stated.roster:
         return roster_of(stated.roster)
     model = inputs[spec.servers].fitted.model
     assert isinstance(model, Roster)
@@ -144,11 +147,11 @@ def calibrated(duty: DutyLog, trial: Trial) -> Calibration | None:
     return calibrate(duty, recorded, wait_with)
 
 
-def _usual_wait(queue: Queue, span: Span, customers: Drawn) -> float:
+def _usual_wait(queue: Queue, span: Span, customers: Customers) -> float:
     return queue.usual_wait(customers, span)
 
 
-def with_own_staffing(trial: Trial, found: Customers, staffing: Fitted) -> Trial:
+def with_own_staffing(trial: Trial, found: LoggedCustomers, staffing: Fitted) -> Trial:
     """The trial, knowing who was on duty on each of the log's days."""
     duty = staffing.duty
     if duty is None or trial.log.span.kept < 1:

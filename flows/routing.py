@@ -3,11 +3,11 @@
 from contextlib import suppress
 
 from checks.routes import FEWEST_CASES, find_contexts
-from flows.config.inputs import Routing
-from flows.fitted import Fitted, FittedGroup, Period
-from flows.jobs import InputJob
+from flows.config.inputs import RoutingSpec
+from flows.inputs.cleaned import CleanedInput
+from flows.inputs.fitted import Fitted, FittedGroup, Period
+from flows.inputs.job import InputJob
 from flows.stages.check_iid import IidCheck
-from flows.stages.clean import CleanedInput
 from flows.transform.figures import LogFigures
 from flows.transform.routes import steps_of
 from modeling.routing.chain import Chain, Steps, fit_chain
@@ -17,7 +17,7 @@ from reports.narrative.routing import describe_routing
 
 def fit_routing(job: InputJob, cleaned: CleanedInput, checked: IidCheck) -> Fitted:
     """Fit the steps of the current regime."""
-    assert isinstance(job.spec, Routing)
+    assert isinstance(job.spec, RoutingSpec)
     steps = steps_of(cleaned.observations[checked.regime.start :], job.spec.activity)
     whole, groups = fit_chain(steps, find_contexts(steps)), checked.split.groups
     parts = [steps[group.members] for group in groups]

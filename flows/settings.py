@@ -2,14 +2,14 @@
 
 from checks.dependence import Settled
 from flows.config.fields import in_unit, seconds_in
-from flows.config.inputs import Arrivals, Duration, Gap, Quantity
+from flows.config.inputs import ArrivalsSpec, DurationSpec, GapSpec, QuantitySpec
 from flows.config.project import Config
 from flows.fitting import FitSettings
 from modeling.arrivals.fit import ArrivalChoices
 from nightfit.units import SECONDS_IN
 
 
-def choices_of(spec: Arrivals, undated: bool = False) -> ArrivalChoices:
+def choices_of(spec: ArrivalsSpec, undated: bool = False) -> ArrivalChoices:
     """What the config settles about an arrival process."""
     interval = seconds_in(spec.interval) if spec.interval else None
     cycle = "day" if undated and spec.cycle == "auto" else spec.cycle  # its weekdays are made up
@@ -18,9 +18,11 @@ def choices_of(spec: Arrivals, undated: bool = False) -> ArrivalChoices:
     return ArrivalChoices(process, cycle, interval, spec.busyness, spec.bursts, spec.batches, hour)
 
 
-def fit_settings(config: Config, spec: Quantity, tick: float) -> FitSettings:
+def fit_settings(config: Config, spec: QuantitySpec, tick: float) -> FitSettings:
     """What it settles about a distribution, whose timestamps have this tick in seconds."""
-    between_timestamps = isinstance(spec, Gap) or (isinstance(spec, Duration) and not spec.column)
+    between_timestamps = isinstance(spec, GapSpec) or (
+        isinstance(spec, DurationSpec) and not spec.column
+    )
     return FitSettings(
         families=spec.families,
         resolution=None if spec.resolution is None else in_unit(spec.resolution, config.unit),
@@ -36,9 +38,9 @@ def fit_settings(config: Config, spec: Quantity, tick: float) -> FitSettings:
 def settled_by(config: Config, name: str) -> Settled:
     """What it settles about a quantity's dependence."""
     spec = config.inputs[name]
-    assert isinstance(spec, Quantity)
+    assert isinstance(spec, QuantitySpec)
     fixed_shift = spec.shift is not None and not isinstance(spec.shift, bool)
-    if not isinstance(spec, Duration) or spec.average_of:
+    if not isinstance(spec, DurationSpec) or spec.average_of:
         may_scale = spec.kind in ("gap", "value") and not fixed_shift
         return Settled(spec.by_time, serial=spec.serial, may_scale=may_scale)
     # One who has ruled out correlation among draws wants none from their day or batch either.
@@ -54,6 +56,6 @@ def settled_by(config: Config, name: str) -> Settled:
 def _arrivals_of(config: Config, name: str) -> str | None:
     """The arrivals that a duration belongs to: its replay's, or else the first from its sources."""
     named = [each.arrivals for each in config.replays.values() if each.service == name]
-    others = [each for each, spec in config.inputs.items() if isinstance(spec, Arrivals)]
+    others = [each for each, spec in config.inputs.items() if isinstance(spec, ArrivalsSpec)]
     same = (e for e in (*named, *others) if config.sources_of(e) == config.sources_of(name))
     return next(same, None)

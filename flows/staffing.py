@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 
 from flows.config.fields import seconds_in
-from flows.config.inputs import Staffing
-from flows.fitted import Duty, Fitted, Period
-from flows.jobs import InputJob
+from flows.config.inputs import StaffingSpec
+from flows.inputs.cleaned import CleanedInput
+from flows.inputs.fitted import Duty, Fitted, Period
+from flows.inputs.job import InputJob
 from flows.replaying import ReplayInput, calibrated, customers_of, trial_of
 from flows.stages.check_iid import IidCheck
-from flows.stages.clean import CleanedInput
 from flows.transform.duty import duty_of
 from flows.transform.figures import LogFigures
 from modeling.staffing import Calibration, DutyLog
@@ -23,7 +23,7 @@ def fit_staffing(
 ) -> Fitted:
     """`others` are the inputs of the replay whose recorded waits it is calibrated to."""
     spec, regime = job.spec, checked.regime
-    assert isinstance(spec, Staffing)
+    assert isinstance(spec, StaffingSpec)
     log = duty_of(
         cleaned.observations, job.config.unit, [*job.excluded_days, *cleaned.atypical_days]
     )

@@ -8,7 +8,7 @@ from checks.drift.findings import DriftStatus
 from reports.store.manifest import InputState, Status
 
 
-class Level(StrEnum):
+class Urgency(StrEnum):
     """Why an input needs attention, from the most pressing to the least."""
 
     HELD = "held"
@@ -18,14 +18,14 @@ class Level(StrEnum):
     NOTE = "note"  # needs no attention, but explains why a figure is unlike the log's
 
 
-_LEVEL_OF_DRIFT = {DriftStatus.DRIFT: Level.DRIFT, DriftStatus.WATCH: Level.WATCH}
+_LEVEL_OF_DRIFT = {DriftStatus.DRIFT: Urgency.DRIFT, DriftStatus.WATCH: Urgency.WATCH}
 
 
 @dataclass(frozen=True)
 class Notice:
     """One thing to tell a person about one input."""
 
-    level: Level
+    level: Urgency
     input: str
     text: str
 
@@ -35,17 +35,17 @@ def notices(inputs: Mapping[str, InputState]) -> list[Notice]:
     found = []
     for name, state in inputs.items():
         if state.status == Status.HELD:
-            found.append(Notice(Level.HELD, name, _held_text(state)))
+            found.append(Notice(Urgency.HELD, name, _held_text(state)))
         if state.drift in _LEVEL_OF_DRIFT:
             found.append(Notice(_LEVEL_OF_DRIFT[state.drift], name, state.evidence))
-        found += [Notice(Level.WARNING, name, warning) for warning in state.warnings]
-    return sorted(found, key=lambda notice: list(Level).index(notice.level))
+        found += [Notice(Urgency.WARNING, name, warning) for warning in state.warnings]
+    return sorted(found, key=lambda notice: list(Urgency).index(notice.level))
 
 
 def notes(inputs: Mapping[str, InputState]) -> list[Notice]:
     """The deliberate corrections that move a published figure by over a tenth."""
     return [
-        Notice(Level.NOTE, n, text) for n, state in inputs.items() for text in state.corrections
+        Notice(Urgency.NOTE, n, text) for n, state in inputs.items() for text in state.corrections
     ]
 
 

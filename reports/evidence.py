@@ -104,7 +104,7 @@ class FitEvidence:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Rows of text under a header. The `numeric` columns are set flush right."""
 
     header: tuple[str, ...]
@@ -126,7 +126,7 @@ class Section:
     shares: dict[str, float] = field(default_factory=dict)  # of categories
     charts: tuple[Chart, ...] = ()
     series_charts: tuple[Chart, ...] = ()
-    tables: tuple[Table, ...] = ()
+    tables: tuple[TextTable, ...] = ()
 
 
 @dataclass(frozen=True)

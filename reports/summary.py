@@ -6,7 +6,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from checks.drift.findings import DriftStatus
-from reports.attention import Level, Notice, notes, notices
+from reports.attention import Notice, Urgency, notes, notices
 from reports.store.manifest import InputState, Manifest, Status
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -65,7 +65,7 @@ def text(inputs: Mapping[str, InputState], with_notices: bool = True) -> str:
 
 def sentence(notice: Notice) -> str:
     """A hold or a drift alarm as a sentence of its own."""
-    verb = "is held" if notice.level == Level.HELD else "has drifted"
+    verb = "is held" if notice.level == Urgency.HELD else "has drifted"
     return f"{notice.input} {verb}. {notice.text}"
 
 

@@ -21,8 +21,8 @@ from flows.commands.terminal import (
     warn,
 )
 from flows.config.file import read_toml
+from flows.config.nights import nights_between
 from flows.execution.workers import cancel_early_start
-from flows.nights import nights_between
 from flows.orchestration.settings import api_url
 from nightfit.errors import ConfigError
 from reports import summary
@@ -82,8 +82,8 @@ def _headline(outcome: "Outcome") -> str:
 def _here(config: Path, as_of: date | None, night: bool = False) -> tuple["Config", "Outcome"]:
     """Refresh in this process. A `night` of a backfill is run in sequence, and sends no alerts."""
     from flows.execution.runner import Runner
+    from flows.operation.supervision import Attempt
     from flows.refresh import refresh
-    from flows.supervision import Attempt
 
     def work(settings: "Config", day: date | None) -> "Outcome":
         with progress(prefix=f"{day}: " if night else ""), Runner(settings) as runner:
@@ -95,9 +95,9 @@ def _here(config: Path, as_of: date | None, night: bool = False) -> tuple["Confi
 def _as_flow(config: Path, as_of: date | None) -> tuple["Config", "Outcome"]:
     # The server keeps Prefect's own log; here it would bury a plain message under tracebacks.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    from flows.alerts import failure
     from flows.config.project import load_config
-    from flows.journal import Journal
+    from flows.operation.alerts import failure
+    from flows.operation.journal import Journal
     from flows.orchestration.flow import nightly
 
     try:
@@ -184,8 +184,8 @@ def demo(
     ] = False,
 ) -> None:
     """Generate a call centre's log, and refresh it over a few nights."""
-    from flows import demo as generated
     from flows.config.project import load_config
+    from flows.scaffold import demo as generated
 
     if logs_only:
         say(f"Wrote a generated log to {generated.write_logs(folder)}")

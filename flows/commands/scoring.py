@@ -32,8 +32,8 @@ def backtest(
     as_json: JsonOption = False,
 ) -> None:
     """Score the week after each of many past nights. The store is not touched."""
-    from flows import backtest as past
     from flows.config.project import load_config
+    from flows.operation import backtest as past
     from reports.scores import score_rows
 
     settings = load_config(config)

@@ -42,7 +42,7 @@ def status(
     """Show the latest release and run. Exits 3 on a hold, 4 on drift, 5 if stale, 6 on failure."""
     opened, now = open_store(config, store), datetime.now(UTC)
     if notify:
-        from flows.journal import Journal
+        from flows.operation.journal import Journal
 
         journal = Journal(config)
         journal.tell(journal.look_back())

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from flows.secrets import expand
+from flows.support.secrets import expand
 from nightfit.errors import ConfigError
 from reports.store.store import Store
 

@@ -72,7 +72,7 @@ class Opinion(Section):
     probabilities: tuple[float, ...] = ()
 
 
-class Expert(Opinion):
+class ExpertSpec(Opinion):
     """An input that comes from an opinion, with no log."""
 
     kind: Literal["expert"]
@@ -92,7 +92,7 @@ class Logged(Section):
     on_drift: Literal["publish", "hold"] | None = None
 
 
-class Arrivals(Logged):
+class ArrivalsSpec(Logged):
     """An arrival process. The rules choose each model component that is not set here."""
 
     kind: Literal["arrivals"]
@@ -162,7 +162,7 @@ class Arrivals(Logged):
         return time
 
 
-class Quantity(Logged):
+class QuantitySpec(Logged):
     """The keys that durations, gaps, values and counts share."""
 
     kind: str
@@ -185,7 +185,7 @@ class Quantity(Logged):
         return families
 
 
-class Duration(Quantity):
+class DurationSpec(QuantitySpec):
     """A length of time: between two timestamps or activities, in a state, or stated in a column."""
 
     kind: Literal["duration"]
@@ -249,7 +249,7 @@ class Duration(Quantity):
         return self
 
 
-class Gap(Quantity):
+class GapSpec(QuantitySpec):
     """The time since the previous record, or the previous one with the same `key`."""
 
     kind: Literal["gap"]
@@ -259,7 +259,7 @@ class Gap(Quantity):
     still_open: bool | None = None
 
 
-class Measured(Quantity):
+class MeasuredSpec(QuantitySpec):
     """A column of plain numbers: values, or whole counts."""
 
     kind: Literal["value", "count"]
@@ -273,14 +273,14 @@ class Measured(Quantity):
         return self
 
 
-class Category(Logged):
+class CategorySpec(Logged):
     """A choice among the levels of a column."""
 
     kind: Literal["category"]
     column: str
 
 
-class Staffing(Logged):
+class StaffingSpec(Logged):
     """How many servers are on duty through the week: from who served when, or from a roster."""
 
     kind: Literal["staffing"]
@@ -293,10 +293,10 @@ class Staffing(Logged):
     roster: dict[str, Annotated[int, Field(ge=0, le=1_000_000)]] = Field(default_factory=dict)
 
     @property
-    def service(self) -> Duration:
+    def service(self) -> DurationSpec:
         """The time for which each record's resource is busy."""
         keys = {"source": self.source, "start": self.start, "end": self.end, "valid": self.valid}
-        return Duration.model_construct(kind="duration", **keys)  # type: ignore[arg-type]
+        return DurationSpec.model_construct(kind="duration", **keys)  # type: ignore[arg-type]
 
     @model_validator(mode="after")
     def _a_log_or_a_roster(self) -> Self:
@@ -314,7 +314,7 @@ class Staffing(Logged):
         return self
 
 
-class Routing(Logged):
+class RoutingSpec(Logged):
     """Which activity follows which in a case."""
 
     kind: Literal["routing"]
@@ -331,7 +331,7 @@ class Routing(Logged):
         return self
 
 
-class Joint(Section):
+class JointSpec(Section):
     """Quantities drawn together: numeric `columns` of a source, or other `inputs`."""
 
     kind: Literal["joint"]
@@ -351,17 +351,19 @@ class Joint(Section):
         return self
 
 
-FromLog = Arrivals | Duration | Gap | Measured | Category | Staffing | Routing
-InputConfig = FromLog | Joint | Expert
+FromLog = (
+    ArrivalsSpec | DurationSpec | GapSpec | MeasuredSpec | CategorySpec | StaffingSpec | RoutingSpec
+)
+InputConfig = FromLog | JointSpec | ExpertSpec
 KINDS: dict[str, Any] = {
-    "arrivals": Arrivals,
-    "duration": Duration,
-    "gap": Gap,
-    "value": Measured,
-    "count": Measured,
-    "category": Category,
-    "staffing": Staffing,
-    "routing": Routing,
-    "joint": Joint,
-    "expert": Expert,
+    "arrivals": ArrivalsSpec,
+    "duration": DurationSpec,
+    "gap": GapSpec,
+    "value": MeasuredSpec,
+    "count": MeasuredSpec,
+    "category": CategorySpec,
+    "staffing": StaffingSpec,
+    "routing": RoutingSpec,
+    "joint": JointSpec,
+    "expert": ExpertSpec,
 }

@@ -24,23 +24,23 @@ from flows.config.fields import (
 from flows.config.file import DEFAULT_CACHE, DEFAULT_STORE, read_toml, resolve, store_at
 from flows.config.inputs import (
     KINDS,
-    Arrivals,
-    Duration,
-    Expert,
+    ArrivalsSpec,
+    DurationSpec,
+    ExpertSpec,
     FromLog,
     Gate,
     InputConfig,
-    Joint,
-    Measured,
+    JointSpec,
+    MeasuredSpec,
     Opinion,
-    Quantity,
-    Routing,
-    Staffing,
+    QuantitySpec,
+    RoutingSpec,
+    StaffingSpec,
 )
 from flows.config.messages import explain
 from flows.config.sources import PLACE_KEYS, Source
-from flows.execution.workers import usable_cores
-from flows.extract.names import local_files
+from flows.support.cores import usable_cores
+from flows.support.log_names import local_files
 from modeling.expert import from_opinion
 from nightfit.distributions import Distribution
 from nightfit.errors import ConfigError, ModelError, SourceError, suggest
@@ -61,7 +61,7 @@ _OPERATIONAL_KEYS = {
 MOST_DEFAULT_WORKERS = 8  # each holds a block of a file, or an input, in memory
 
 
-class Replay(Section):
+class ReplaySpec(Section):
     """A queue that checks an arrivals input and a service duration against the log."""
 
     arrivals: str
@@ -142,7 +142,7 @@ class Config(Section):
     compute: Compute = Compute()
     sources: dict[str, Source] = Field(default_factory=dict)
     inputs: dict[str, Annotated[InputConfig, Field(discriminator="kind")]]
-    replays: dict[str, Replay] = Field(default_factory=dict)
+    replays: dict[str, ReplaySpec] = Field(default_factory=dict)
 
     _file: Path = PrivateAttr()
 
@@ -248,15 +248,17 @@ class Config(Section):
         That is the input and those it is pooled with, or the parts of a joint input.
         """
         spec = self.inputs[name]
-        if isinstance(spec, Expert) or (isinstance(spec, Staffing) and spec.roster):
+        if isinstance(spec, ExpertSpec) or (isinstance(spec, StaffingSpec) and spec.roster):
             return {}
-        if isinstance(spec, Joint) and spec.columns:
+        if isinstance(spec, JointSpec) and spec.columns:
             shared = {"source": spec.source, "time": spec.time, "where": spec.where}
             return {
-                column: Measured.model_construct(kind="value", column=column, **shared)  # type: ignore[arg-type]
+                column: MeasuredSpec.model_construct(kind="value", column=column, **shared)  # type: ignore[arg-type]
                 for column in spec.columns
             }
-        names = spec.inputs if isinstance(spec, Joint) else (name, *getattr(spec, "pool_with", ()))
+        names = (
+            spec.inputs if isinstance(spec, JointSpec) else (name, *getattr(spec, "pool_with", ()))
+        )
         specs = {each: self.inputs[each] for each in names}
         return {each: part for each, part in specs.items() if isinstance(part, FromLog)}
 
@@ -267,7 +269,7 @@ class Config(Section):
     def calibration_of(self, name: str) -> str | None:
         """Return the replay whose recorded waits a staffing input is calibrated to, if any."""
         spec = self.inputs[name]
-        if not isinstance(spec, Staffing) or spec.roster or spec.longest_gap:
+        if not isinstance(spec, StaffingSpec) or spec.roster or spec.longest_gap:
             return None
         return next((n for n, e in self.replays.items() if e.staffing == name and e.wait), None)
 
@@ -276,7 +278,7 @@ class Config(Section):
         own: Gate = getattr(self.inputs[name], "gate", Gate())
         return self.gate.model_copy(update=own.model_dump(exclude_unset=True))
 
-    def bounds_of(self, spec: Quantity) -> tuple[float, float]:
+    def bounds_of(self, spec: QuantitySpec) -> tuple[float, float]:
         """Return a quantity's valid range in the config's unit, infinite where it is open."""
         low, high = spec.valid.min, spec.valid.max
         return (
@@ -298,7 +300,7 @@ _TABLES: dict[str, type[Section]] = {
     "in [gate]": Gate,
     "in [compute]": Compute,
     "in [alerts]": Alerts,
-    "in a replay's table": Replay,
+    "in a replay's table": ReplaySpec,
     **{f'in an input of kind "{kind}"': section for kind, section in KINDS.items()},
 }
 
@@ -346,13 +348,13 @@ def _check_references(config: Config) -> None:
         raise ConfigError("there are no inputs. Add an [inputs.NAME] table.")
     for name, spec in config.inputs.items():
         _require(f"inputs.{name}.source", getattr(spec, "source", ()), list(config.sources))
-        if isinstance(spec, Joint):
-            _require(f"inputs.{name}.inputs", spec.inputs, _names_of(config, Quantity))
+        if isinstance(spec, JointSpec):
+            _require(f"inputs.{name}.inputs", spec.inputs, _names_of(config, QuantitySpec))
             if any(getattr(e, "average_of", None) for e in config.parts(name).values()):
                 raise ConfigError(f"inputs.{name}.inputs cannot take one that has only averages.")
             if len({part.source for part in config.parts(name).values()}) > 1:
                 raise ConfigError(f"inputs.{name}.inputs must all come from the same source.")
-        if isinstance(spec, Quantity):
+        if isinstance(spec, QuantitySpec):
             others = [each for each in _names_of(config, type(spec)) if each != name]
             _require(f"inputs.{name}.pool_with", spec.pool_with, others)
             low, high = config.bounds_of(spec)
@@ -360,26 +362,26 @@ def _check_references(config: Config) -> None:
                 raise ConfigError(
                     f"inputs.{name}.valid: min ({low:g}) must be below max ({high:g})."
                 )
-        if isinstance(spec, Routing) and not spec.time:
+        if isinstance(spec, RoutingSpec) and not spec.time:
             for source in (config.sources[each] for each in spec.source):
                 if not source.events and source.format != "xes":
                     raise ConfigError(
                         f"inputs.{name} needs an event log. Give its source `events`, or give the "
                         "input the columns of each step's case, activity and time."
                     )
-        opinion = spec if isinstance(spec, Expert) else getattr(spec, "fallback", None)
+        opinion = spec if isinstance(spec, ExpertSpec) else getattr(spec, "fallback", None)
         if opinion:
             try:
                 config.distribution_of(opinion)
             except ModelError as error:
                 raise ConfigError(f"inputs.{name}: {error}") from None
     for name, replay in config.replays.items():
-        _require(f"replays.{name}.arrivals", (replay.arrivals,), _names_of(config, Arrivals))
+        _require(f"replays.{name}.arrivals", (replay.arrivals,), _names_of(config, ArrivalsSpec))
         if replay.staffing:
-            _require(f"replays.{name}.servers", (replay.staffing,), _names_of(config, Staffing))
+            _require(f"replays.{name}.servers", (replay.staffing,), _names_of(config, StaffingSpec))
         for key in ("service", "patience", "wait"):
             if duration := getattr(replay, key):
-                _require(f"replays.{name}.{key}", (duration,), _names_of(config, Duration))
+                _require(f"replays.{name}.{key}", (duration,), _names_of(config, DurationSpec))
                 if getattr(config.inputs[duration], "average_of", None):
                     raise ConfigError(
                         f"replays.{name}.{key} has only averages, which no queue can serve."

@@ -20,7 +20,7 @@ import tenacity
 from flows.config.fields import seconds_in
 from flows.config.project import Config
 from flows.execution.progress import report_progress
-from flows.stages import Stage
+from flows.execution.stage import Stage
 from nightfit.errors import TransientError
 
 T = TypeVar("T")

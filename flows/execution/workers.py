@@ -20,6 +20,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
 
+from flows.support.cores import usable_cores
 from nightfit.errors import TransientError
 
 T = TypeVar("T")
@@ -108,13 +109,6 @@ class Workers:
 def collect_garbage_rarely() -> None:
     """Look for garbage less often. It is a quarter of the time of imports, which make none."""
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def start_gate_early() -> None:

@@ -17,11 +17,11 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from flows.checksummed_json import read_checksummed, write_checksummed
 from flows.config.sources import PLACE_KEYS
 from flows.extract.chunks import ChunkInfo, ReadSettings, blank_column, read_chunks
 from flows.extract.files import LogFile, digest_of
-from flows.version import reader_version
+from flows.support.checksummed_json import read_checksummed, write_checksummed
+from flows.support.version import reader_version
 from nightfit.errors import TransientError
 from reports.store.renaming import rename_folder
 

@@ -6,14 +6,14 @@ from typing import TypeVar
 
 from flows.config.fields import in_unit
 from flows.config.inputs import (
-    Arrivals,
-    Category,
-    Duration,
+    ArrivalsSpec,
+    CategorySpec,
+    DurationSpec,
     FromLog,
-    Gap,
-    Measured,
-    Routing,
-    Staffing,
+    GapSpec,
+    MeasuredSpec,
+    RoutingSpec,
+    StaffingSpec,
 )
 from flows.config.project import Config
 from flows.config.sources import Events, Source
@@ -73,13 +73,13 @@ def of_input(spec: FromLog) -> ColumnPlan:
     conditions = (*spec.where, *getattr(spec, "censored_when", ()))
     plan = ColumnPlan(_named(spec.time), labels=(*conditions, *spec.split_by), keys=spec.once_per)
     match spec:
-        case Arrivals():
+        case ArrivalsSpec():
             return ColumnPlan(_named(spec.scheduled), spec.count, keys=spec.observed_by) | plan
-        case Duration() if spec.in_state:
+        case DurationSpec() if spec.in_state:
             return plan | ColumnPlan(labels=(*spec.in_state, *spec.until), keys=spec.key)
-        case Duration() if spec.from_activity:
+        case DurationSpec() if spec.from_activity:
             return ColumnPlan(("end", "start"), labels=("activity",), keys=("case",)) | plan
-        case Duration():
+        case DurationSpec():
             follows = {}
             if spec.start and spec.end:
                 longest = spec.valid.max
@@ -91,15 +91,15 @@ def of_input(spec: FromLog) -> ColumnPlan:
                 _named(spec.column, spec.average_of),
                 follows=follows,
             )
-        case Gap():
+        case GapSpec():
             return plan | ColumnPlan(_named(spec.since), keys=spec.key)
-        case Measured():
+        case MeasuredSpec():
             return plan | ColumnPlan(numbers=(spec.column,))
-        case Category():
+        case CategorySpec():
             return plan | ColumnPlan(labels=(spec.column,))
-        case Staffing():
+        case StaffingSpec():
             return of_input(spec.service) | plan | ColumnPlan(labels=_named(spec.resource))
-        case Routing():
+        case RoutingSpec():
             times = () if spec.time else ("end", "start")
             return plan | ColumnPlan(times, labels=(spec.activity,), keys=(spec.case,))
 
@@ -122,7 +122,7 @@ def of_source(config: Config, name: str) -> ColumnPlan:
         if name in part.source
     ]
     plan = _of_settings(source)
-    for spec in sorted(specs, key=lambda spec: not isinstance(spec, Arrivals)):
+    for spec in sorted(specs, key=lambda spec: not isinstance(spec, ArrivalsSpec)):
         plan |= of_input(spec)
     first = [timestamp for timestamp in plan.timestamps if timestamp not in plan.follows][:1]
     return ColumnPlan(tuple(first) or source.date[:1]) | plan

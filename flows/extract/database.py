@@ -19,7 +19,7 @@ from flows.extract import sql_dialects as dialects
 from flows.extract.formats.batch import cell_text, column_key
 from flows.extract.values.dates import EPOCH
 from flows.extract.values.numeric_timestamps import PLAUSIBLE_EPOCH_SECONDS
-from flows.secrets import expand, hide
+from flows.support.secrets import expand, hide
 from nightfit.errors import SourceError, TransientError
 from nightfit.units import DAY_SECONDS
 from reports.store.renaming import replace_file

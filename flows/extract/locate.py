@@ -12,14 +12,14 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from flows.checksummed_json import read_checksummed, write_checksummed
 from flows.config.project import Config
 from flows.config.sources import Source
 from flows.extract import remote
 from flows.extract.files import LogFile, digest_of
-from flows.extract.names import holds_workbook, local_files, zip_members
 from flows.extract.rotation import oldest_first
-from flows.secrets import conceal, expand
+from flows.support.checksummed_json import read_checksummed, write_checksummed
+from flows.support.log_names import holds_workbook, local_files, zip_members
+from flows.support.secrets import conceal, expand
 from nightfit.errors import ConfigError, SourceError, StoreError, TransientError
 
 # A file written this recently could change again within the same tick of the file system's clock.

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from flows.checksummed_json import read_checksummed, write_checksummed
 from flows.config.sources import SERVER_TIMEOUT, Source
-from flows.extract.names import is_log_name, natural_order
-from flows.secrets import expand, hide
+from flows.support.checksummed_json import read_checksummed, write_checksummed
+from flows.support.log_names import is_log_name, natural_order
+from flows.support.secrets import expand, hide
 from nightfit.errors import NightfitError, SourceError, TransientError
 from nightfit.store import without_secrets
 from reports.store.renaming import replace_file
@@ -81,7 +81,7 @@ def _save(blocks: Iterable[bytes], copy: Path, marks_file: Path, marks: Any) -> 
 
 
 def _over_http(url: str, shown: str, source: Source, folder: Path) -> Path:
-    from flows.http_client import PASSING_STATUSES, Session  # slow to import
+    from flows.support.http_client import PASSING_STATUSES, Session  # slow to import
 
     copy, marks_file, validators = _copy_for(url, folder)
     private = {name: expand(value) for name, value in source.headers.items()}

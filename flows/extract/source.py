@@ -8,7 +8,8 @@ from datetime import date
 
 import pyarrow as pa
 
-from flows.config.inputs import Quantity
+from flows.config.inputs import QuantitySpec
+from flows.config.nights import latest_window_end
 from flows.config.project import Config
 from flows.extract import column_plan
 from flows.extract.assemble import assemble
@@ -27,7 +28,6 @@ from flows.extract.timestamp_warnings import timestamp_warnings
 from flows.extract.unused_columns import find_unused_columns
 from flows.extract.values.column import DAY
 from flows.extract.window import Window, date_of, day_number
-from flows.releases.serving import latest_window_end
 from nightfit.errors import EmptySourceError, SourceError
 
 
@@ -133,7 +133,7 @@ def _extract(
     if events:
         table = pair_events(table, events)
     elif any(
-        isinstance(part, Quantity) and name in part.source
+        isinstance(part, QuantitySpec) and name in part.source
         for each in config.inputs
         for part in config.parts(each).values()
     ):

@@ -14,22 +14,22 @@ from prefect.events import emit_event
 from prefect.runtime import deployment, flow_run
 from prefect.states import Completed
 
-from flows import alerts
+from flows.config.nights import nights_between
 from flows.config.project import Config, load_config
-from flows.journal import Journal
-from flows.nights import nights_between
+from flows.operation import alerts
+from flows.operation.journal import Journal
+from flows.operation.supervision import Attempt
 from flows.orchestration.names import deployment_names
 from flows.orchestration.runners import DaskRunner, PrefectRunner, forward_logs
 from flows.refresh import refresh
 from flows.releases.lineage import Outcome
 from flows.releases.serving import refuse_the_future
-from flows.supervision import Attempt
 from reports import summary
-from reports.attention import Level, notices
+from reports.attention import Urgency, notices
 from reports.store.store import DASHBOARD, REPORT
 
 # A run that needs attention has still published, so its state is a kind of Completed.
-_STATE_NAMES = {Level.HELD: "Held", Level.DRIFT: "Drifting"}
+_STATE_NAMES = {Urgency.HELD: "Held", Urgency.DRIFT: "Drifting"}
 LONGEST_RUN_NAME, LONGEST_MESSAGE = 120, 2000
 
 

@@ -13,8 +13,8 @@ from prefect.cache_policies import NO_CACHE
 from prefect.exceptions import MissingContextError
 
 from flows.execution.runner import Runner, Task
-from flows.execution.sharing import pack, run_packed, unpack
-from flows.stages import Stage
+from flows.execution.stage import Stage
+from flows.orchestration.sharing import pack, run_packed, unpack
 from nightfit.errors import TransientError
 
 CLUSTER_WAIT_SECONDS = 60  # for a scheduler to answer, or for a cluster to have a worker again

@@ -16,10 +16,10 @@ from urllib import request
 
 import psutil
 
-from flows.alerts import Event, Kind, reason_for
+from flows.config.nights import last_due, next_due
 from flows.config.project import Config, load_config
-from flows.journal import Journal
-from flows.nights import last_due, next_due
+from flows.operation.alerts import Event, EventKind, reason_for
+from flows.operation.journal import Journal
 from flows.orchestration.settings import api_url
 from nightfit.errors import ConfigError, NightfitError, StoreError
 
@@ -36,7 +36,7 @@ def serve(path: Path, host: str, port: int, say: Callable[[str], None]) -> None:
     try:
         _serve(load_config(path), host, port, say)
     except Exception as error:
-        journal.tell([Event(Kind.FAILED, f"The service has stopped. {reason_for(error)}")])
+        journal.tell([Event(EventKind.FAILED, f"The service has stopped. {reason_for(error)}")])
         raise
 
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 from checks.drift.findings import DriftStatus, Stale
 from checks.scorecard import Track
-from flows.fitted import Fitted
-from flows.jobs import TIME_KINDS, InputJob
+from flows.inputs.fitted import Fitted
+from flows.inputs.job import TIME_KINDS, InputJob
 from flows.releases.holds import Decision
 from flows.releases.last_check import last_check
 from flows.releases.previous import in_unit
 from flows.releases.serving import awaits_promotion
 from flows.releases.tracks import advanced, with_baseline
 from flows.releases.writing import PublishedInput
-from flows.stages.validate import Validation
+from flows.stages.validate import PendingReplay
 from flows.transform.figures import LogFigures
 from modeling import replicates
 from modeling.models import summary_of
@@ -33,7 +33,7 @@ from reports.parameters import Drift, Entry, Evidence, Origin
 from reports.store.manifest import Status
 
 
-def publishable(decision: Decision, validations: Mapping[str, Validation]) -> PublishedInput:
+def publishable(decision: Decision, validations: Mapping[str, PendingReplay]) -> PublishedInput:
     """The input as the release holds it: with tonight's model, or with its last good one."""
     job, fitted = decision.job, decision.fitted
     prior = job.comparable_prior
@@ -107,7 +107,7 @@ def _ended_by_config(decision: Decision) -> str | None:
 
 
 def _tonight(
-    decision: Decision, fitted: Fitted, validations: Mapping[str, Validation]
+    decision: Decision, fitted: Fitted, validations: Mapping[str, PendingReplay]
 ) -> PublishedInput:
     job, description = decision.job, fitted.description
     model = fitted.model.to_json()
@@ -179,7 +179,7 @@ def _iid(job: InputJob, fitted: Fitted) -> Json | None:
     return published | ({"groups": shared} if shared else {})
 
 
-def _replay_warnings(job: InputJob, validations: Mapping[str, Validation]) -> list[str]:
+def _replay_warnings(job: InputJob, validations: Mapping[str, PendingReplay]) -> list[str]:
     """What the replays have to say of an input. A miss is told once, by its service time."""
     warnings = []
     for name, validation in validations.items():
@@ -203,7 +203,7 @@ def _replay_warnings(job: InputJob, validations: Mapping[str, Validation]) -> li
     return warnings
 
 
-def _with_effect(drift: Drift, job: InputJob, validations: Mapping[str, Validation]) -> Drift:
+def _with_effect(drift: Drift, job: InputJob, validations: Mapping[str, PendingReplay]) -> Drift:
     """The drift, with what it does to the wait of the input's first replay."""
     for validation in validations.values():
         if validation.result and (effect := validation.result.drift_effects.get(job.name)):

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from flows.config.project import Config
 from flows.extract.files import LogFile
-from flows.stages.pull import PulledSource
-from flows.version import code_version
+from flows.inputs.pulled import PulledSource
+from flows.support.version import code_version
 
 Located = Mapping[str, Sequence[LogFile] | Exception]
 Pulled = Mapping[str, PulledSource | Exception]

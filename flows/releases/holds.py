@@ -11,13 +11,13 @@ from checks.drift.monitor import Monitor
 from checks.quality.verdict import Scope, Severity, Verdict
 from checks.records import Reason, Records
 from checks.scorecard import DayFigures
-from flows.config.inputs import Expert, Opinion, Quantity, Staffing
+from flows.config.inputs import ExpertSpec, Opinion, QuantitySpec, StaffingSpec
 from flows.config.shifts import roster_of
 from flows.execution.runner import Pending
-from flows.fitted import Fitted
-from flows.jobs import InputJob
+from flows.inputs.cleaned import CleanedInput
+from flows.inputs.fitted import Fitted
+from flows.inputs.job import InputJob
 from flows.stages.check_iid import IidCheck
-from flows.stages.clean import CleanedInput
 from modeling.forecasting.special_days import Special
 from nightfit.distributions import truncate
 from nightfit.errors import (
@@ -64,10 +64,10 @@ class Decision:
 
 def decide_stated(job: InputJob) -> Decision:
     """An input that the config states needs no check."""
-    if isinstance(job.spec, Staffing):
+    if isinstance(job.spec, StaffingSpec):
         roster = roster_of(job.spec.roster)
         return Decision(job, Fitted(roster, describe_roster(roster), origin=Origin.EXPERT))
-    assert isinstance(job.spec, Expert)
+    assert isinstance(job.spec, ExpertSpec)
     return Decision(job, _from_opinion(job, job.spec, Description(sentences.EXPERT)))
 
 
@@ -172,6 +172,6 @@ def _fallback(job: InputJob, usable: int) -> Fitted:
 
 def _from_opinion(job: InputJob, opinion: Opinion, description: Description) -> Fitted:
     distribution = job.config.distribution_of(opinion)
-    if isinstance(job.spec, Quantity):
+    if isinstance(job.spec, QuantitySpec):
         distribution = truncate(distribution, *job.config.bounds_of(job.spec))
     return Fitted(Variable(distribution), description, origin=Origin.EXPERT)

@@ -8,8 +8,8 @@ from checks.last_check.arrivals import DrawnWeeks
 from checks.last_check.findings import MATERIAL_GAP, Cause, Compared, Figure, Pair, verdicts
 from checks.last_check.quantities import DRAWS, compare_together
 from checks.records import DIRTY, INCOMPLETE, Reason, Records
-from flows.config.inputs import Arrivals as ArrivalsConfig
-from flows.jobs import InputJob
+from flows.config.inputs import ArrivalsSpec as ArrivalsConfig
+from flows.inputs.job import InputJob
 from flows.transform.figures import ArrivalFigures, LogFigures, QuantityFigures
 from nightfit.arrays import Json
 from nightfit.arrivals.arrivals import Arrivals

@@ -12,12 +12,12 @@ from flows.execution.runner import Pending
 from flows.extract.files import LogFile
 from flows.extract.locate import forget_other_sources
 from flows.extract.window import date_of
-from flows.jobs import InputJob, SourceJob
+from flows.inputs.job import InputJob, SourceJob
+from flows.inputs.pulled import PulledSource
 from flows.releases import fingerprints, serving
 from flows.releases.previous import Previous, first_sound, standing_release
 from flows.releases.writing import make_latest, write_overview
-from flows.stages.pull import PulledSource
-from flows.version import code_version
+from flows.support.version import code_version
 from nightfit.errors import DamagedError, NightfitError, SourceError, StoreError
 from reports.narrative.drift import export_stopped
 from reports.narrative.holds import removed_while_held

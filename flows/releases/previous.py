@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from flows.inputs.prior import Prior
 from nightfit.arrays import Json
 from nightfit.distributions import from_json
 from nightfit.errors import DamagedError
@@ -11,26 +12,9 @@ from nightfit.grouped import Population
 from nightfit.store import REPLICATES
 from nightfit.units import SECONDS_IN
 from nightfit.variable import Variable
-from reports.parameters import Entry, Origin, Parameters
-from reports.store.manifest import InputState, Manifest
+from reports.parameters import Entry, Parameters
+from reports.store.manifest import Manifest
 from reports.store.store import MONITORS, Store
-
-
-@dataclass(frozen=True)
-class Prior:
-    """One input in the previous release."""
-
-    version: int
-    entry: Entry
-    state: InputState
-    monitor: Json | None
-    replicates: Json | None
-    track: Json | None = None
-
-    @property
-    def fitted(self) -> bool:
-        """Whether it has a model that was fitted to records."""
-        return self.entry.model is not None and self.entry.origin == Origin.DATA
 
 
 @dataclass(frozen=True)

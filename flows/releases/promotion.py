@@ -7,9 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from flows.releases.previous import Previous, Prior
+from flows.inputs.prior import Prior
+from flows.releases.previous import Previous
 from flows.releases.writing import Draft, PublishedInput, make_latest, write_release
-from flows.version import code_version
+from flows.support.version import code_version
 from nightfit.arrays import Json
 from nightfit.errors import StoreError, suggest
 from reports import quality_files

@@ -1,29 +1,24 @@
 """The rules for which release is served, and what a refresh is compared with.
 
-`docs/serving.md` states the same rules for the operator.
+`docs/serving.md` states the same rules for the operator. Rule 4 is `InputJob.comparable_prior`.
 """
 
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
+from flows.config.nights import latest_window_end, today
 from flows.config.project import Config
-from flows.nights import today
 from nightfit.errors import ConfigError, DamagedError, StoreError
 from reports.narrative.holds import DRIFTED
 from reports.store.manifest import InputState, Manifest, SourceState, Status
 from reports.store.store import Store
 
 
-def latest_window_end(timezone: str) -> date:
-    """Rule 1: no window ends after tomorrow, which takes in all of today."""
-    return today(timezone) + timedelta(1)
-
-
 def refuse_the_future(as_of: date | None, timezone: str) -> None:
-    """Raise ConfigError for a night that has not come."""
+    """Rule 1: raise ConfigError for a night that has not come."""
     if as_of and as_of > latest_window_end(timezone):
         raise ConfigError(
             f"The date {as_of} is in the future: today is {today(timezone)} in {timezone}. A "
@@ -80,14 +75,6 @@ class Rollback:
             release.config in config.digests and all(same_logs(release, name) for name in sources)
             for release in self.rejected
         )
-
-
-def has_same_identity(config: Config, name: str, before: InputState) -> bool:
-    """Rule 4: an input keeps its baseline and any hold while it means the same.
-
-    Where its logs live and which dates are excluded are no part of that.
-    """
-    return before.settings in config.digests_of(name)
 
 
 def awaits_promotion(state: InputState) -> bool:

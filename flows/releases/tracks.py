@@ -7,7 +7,7 @@ import numpy as np
 
 from checks.drift.monitor import Monitor
 from checks.scorecard import DayFigures, Track
-from flows.fitted import Outlook
+from flows.inputs.fitted import Outlook
 from modeling.forecasting.special_days import Special
 from reports.narrative.forecast import special_name
 
@@ -28,9 +28,9 @@ def advanced(
         track = replace(track, volumes=volumes)
     elif outlook:
         whole = list(range(figures.first, figures.first + len(figures.counts)))
-    track = track.seeing(figures, whole)
+    track = track.with_days(figures, whole)
     if served and outlook and outlook.statement:
-        track = track.saying(outlook.statement, outlook.expectations)
+        track = track.with_forecast(outlook.statement, outlook.expectations)
     named = {day: special_name(each) for day, each in specials.items() if day in track.days}
     return replace(track, specials=named)
 

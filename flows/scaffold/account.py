@@ -9,7 +9,7 @@ from flows.extract.table import Table
 from flows.extract.values import zones
 from flows.extract.values.column import DAY
 from flows.scaffold.naming import LENGTH_WORDS, named
-from flows.scaffold.section import Section
+from flows.scaffold.section import DraftTable
 from flows.scaffold.survey import Survey
 from nightfit.arrays import Floats, Integers
 
@@ -38,7 +38,7 @@ def daily_volume(table: Table, utc: Integers, counts: Floats | None = None) -> s
     return f"about {about(counts.sum() / span)} arrivals a day"
 
 
-def left_out(found: Survey, sections: Sequence[Section]) -> list[str]:
+def left_out(found: Survey, sections: Sequence[DraftTable]) -> list[str]:
     """A line for each reason for which columns are in no table of the config."""
     used = {text for section in sections for text in section.texts()}
     by_reason = defaultdict(list)

@@ -9,9 +9,9 @@ from flows.extract.table import Table
 from flows.extract.values import zones
 from flows.extract.values.column import DAY, HOUR, SECOND, State
 from flows.scaffold.account import daily_volume
-from flows.scaffold.doubts import Choice, Doubts
 from flows.scaffold.naming import COUNT_WORDS, LENGTH_WORDS, named, slug, unit_in_name
-from flows.scaffold.section import Proposal, Section, as_toml
+from flows.scaffold.questions import Answer, Interview
+from flows.scaffold.section import DraftTable, Proposal, as_toml
 from flows.scaffold.survey import MOSTLY, Survey
 from flows.transform.counts import doubts_of, interval_of, placeholders, time_of_day
 from nightfit.arrays import Floats, Integers
@@ -42,7 +42,7 @@ class ReportProposer:
     table: Table
     found: Survey
     source: str
-    doubts: Doubts
+    interview: Interview
 
     def proposal(self) -> Proposal | None:
         """The report's inputs, or None if each row is an arrival after all."""
@@ -115,22 +115,22 @@ class ReportProposer:
             sure = (is_named or len(self.table.numbers) == 1) and not named(_NO_FLOW, counts[0])
             if len(rivals) == 1 and sure:
                 return counts[0]
-        choices = [Choice(f"{n} counts the arrivals", f"count = {as_toml(n)}") for n in counts[:7]]
-        each_row = Choice("each row is one arrival", "leave out count")
-        readings = Choice("the rows are readings, and not arrivals", "delete the arrivals input")
+        choices = [Answer(f"{n} counts the arrivals", f"count = {as_toml(n)}") for n in counts[:7]]
+        each_row = Answer("each row is one arrival", "leave out count")
+        readings = Answer("the rows are readings, and not arrivals", "delete the arrivals input")
         question = f"The rows come every {interval}, as a report's do. What do they count?"
-        index = self.doubts.choose(question, *choices, each_row, readings)
+        index = self.interview.choose(question, *choices, each_row, readings)
         self.found.has_arrivals = index <= len(choices)
         return counts[index] if index < len(choices) else None
 
     def _long(self, time: str, count: str, interval: int, series: tuple[str, ...]) -> Proposal:
         table, length = self.table, length_text(interval / SECOND)
-        arrivals = Section("arrivals", {"kind": "arrivals", "source": self.source, "time": time})
+        arrivals = DraftTable("arrivals", {"kind": "arrivals", "source": self.source, "time": time})
         arrivals.set("count", count, f"each row counts the arrivals of {length}")
         if named(_ENDING, time) or self.found.hours_from_one:
             arrivals.set("labelled_by", "end", "each time is its interval's end")
         kept = table.timestamps[time].present
-        shared = Section("", {})
+        shared = DraftTable("", {})
         for name in series:
             totals = [
                 level for level in table.labels[name].names if named(r"^(all|total)\b", level)
@@ -163,7 +163,7 @@ class ReportProposer:
         return Proposal(f"Each row counts the arrivals of {length}, in {count}: {volume}.", inputs)
 
     def _wide(self, date: str, columns: list[str]) -> Proposal:
-        arrivals = Section("arrivals", {"kind": "arrivals", "source": self.source, "time": date})
+        arrivals = DraftTable("arrivals", {"kind": "arrivals", "source": self.source, "time": date})
         arrivals.set("count", columns, "each counts the arrivals from its time of day")
         times = [time_of_day(name) or 0 for name in columns]
         if (max(times) == DAY and min(times) > 0) or named(r"^he ?\d|ending", columns[0]):
@@ -182,7 +182,7 @@ class ReportProposer:
         self.found.counted = float(counts.sum())
         return daily_volume(self.table, utc, counts)
 
-    def _averages(self, time: str, count: str) -> list[Section]:
+    def _averages(self, time: str, count: str) -> list[DraftTable]:
         """An input for each average handle time, weighted by the calls that it is of."""
         weights = next((n for n in self._count_columns() if named(_HANDLED, n)), count)
         sections = []
@@ -190,13 +190,13 @@ class ReportProposer:
             if not named(_AVERAGE, name) or named(_WAIT, name):
                 continue
             keys = {"kind": "duration", "source": self.source, "time": time, "column": name}
-            section, unit = Section(slug(name), keys), unit_in_name(name)
+            section, unit = DraftTable(slug(name), keys), unit_in_name(name)
             if np.any(column.states == State.TWO_PARTS):
                 unit = "minutes"
             elif not unit and name not in self.table.units and np.any(column.states == State.GOOD):
                 units = ["seconds", "minutes"][:: 1 if np.nanmedian(column.or_nan) > 30 else -1]
-                choices = (Choice(each, f'column_unit = "{each}"') for each in units)
-                unit = units[self.doubts.choose(f"What is the unit of {name}?", *choices)]
+                choices = (Answer(each, f'column_unit = "{each}"') for each in units)
+                unit = units[self.interview.choose(f"What is the unit of {name}?", *choices)]
             if unit:
                 section.set("column_unit", unit)
             section.set("average_of", weights, "only the mean is known; add cv if you know it")

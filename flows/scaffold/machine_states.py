@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from checks.records import Ledger
-from flows.config.inputs import Duration, Gate
+from flows.config.inputs import DurationSpec, Gate
 from flows.extract.table import Table
 from flows.extract.values.column import SECOND
-from flows.scaffold.doubts import Choice, Doubts
 from flows.scaffold.naming import LENGTH_WORDS, MACHINE_WORDS, named, slug
-from flows.scaffold.section import Proposal, Section, as_toml
+from flows.scaffold.questions import Answer, Interview
+from flows.scaffold.section import DraftTable, Proposal, as_toml
 from flows.scaffold.survey import Survey
 from flows.transform.spells import find_spells
 from modeling.labels import BLANK
@@ -33,7 +33,7 @@ class StateProposer:
     table: Table
     found: Survey
     source: str
-    doubts: Doubts
+    interview: Interview
 
     def proposal(self) -> Proposal | None:
         """The inputs, or None if the log is not of states."""
@@ -52,13 +52,13 @@ class StateProposer:
         base |= {"key": machine} if machine else {}
         sections = []
         if up and down:
-            failure = Section("time_to_failure", base | {"in_state": {state: up}})
+            failure = DraftTable("time_to_failure", base | {"in_state": {state: up}})
             failure.set("until", {state: down}, "in any other state, the clock stands still")
-            sections += [failure, Section("time_to_repair", base | {"in_state": {state: down}})]
+            sections += [failure, DraftTable("time_to_repair", base | {"in_state": {state: down}})]
         for level in labels[state].tally():
             if level != BLANK and not (up and level in down):
                 name = f"time_in_{slug(state) + '_' if level[0].isdigit() else ''}{slug(level)}"
-                sections.append(Section(name, base | {"in_state": {state: [level]}}))
+                sections.append(DraftTable(name, base | {"in_state": {state: [level]}}))
         sections = self._with_enough_spells(sections[:MOST_PROPOSED])
         for section in sections if machine in labels else ():
             section.set("split_by", [machine])
@@ -95,14 +95,14 @@ class StateProposer:
             )
         is_change = repeats < 1 - NEARLY_ALL
         if worded and machine and not is_change:
-            states = Choice("a machine's state", "give its spells by in_state")
-            jobs = Choice("a job and how it ended", "make it an arrivals input")
+            states = Answer("a machine's state", "give its spells by in_state")
+            jobs = Answer("a job and how it ended", "make it an arrivals input")
             is_job = (
                 any(named(LENGTH_WORDS, name) for name in table.numbers) or 0.3 < repeats < 0.85
             )
             choices = (jobs, states) if is_job else (states, jobs)
             is_change = (
-                choices[self.doubts.choose(f"What is each row's {state}?", *choices)] is states
+                choices[self.interview.choose(f"What is each row's {state}?", *choices)] is states
             )
         if is_change:
             return f"Each row is a change in the {state} of {whose}. None is an arrival."
@@ -127,20 +127,22 @@ class StateProposer:
             rarest = levels[::-1]
             how = "for a time to failure, add until = {} to an input in the working states"
             choices = (
-                Choice(f"it is {each}", how.format(as_toml({state: [each]}))) for each in rarest
+                Answer(f"it is {each}", how.format(as_toml({state: [each]}))) for each in rarest
             )
-            index = self.doubts.choose(f"Which {state} is a failure?", Choice("none is"), *choices)
+            index = self.interview.choose(
+                f"Which {state} is a failure?", Answer("none is"), *choices
+            )
             down = rarest[index - 1 : index]
         others = [each for each in levels if each not in down]
         working = [each for each in others if named(_UP, each)]
         return working or [each for each in others if not named(_IDLE, each)], down
 
-    def _with_enough_spells(self, sections: list[Section]) -> list[Section]:
+    def _with_enough_spells(self, sections: list[DraftTable]) -> list[DraftTable]:
         """Those that would not be held. If there are none, the gate may as well say why."""
         enough = []
         for section in sections:
             ledger = Ledger(len(self.table))
-            spells = find_spells(self.table, ledger, Duration.model_validate(section.keys))
+            spells = find_spells(self.table, ledger, DurationSpec.model_validate(section.keys))
             whole = spells.lengths[ledger.used & ~spells.censored]
             if (count := len(whole)) >= Gate().min_records:
                 enough.append(section)

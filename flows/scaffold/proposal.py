@@ -14,9 +14,9 @@ from flows.extract.table import Table
 from flows.extract.values.column import SECOND, State
 from flows.extract.values.labels import combine
 from flows.scaffold.account import daily_volume
-from flows.scaffold.doubts import Choice, Doubts
 from flows.scaffold.naming import LENGTH_WORDS, named, slug, unit_in_name
-from flows.scaffold.section import Proposal, Section
+from flows.scaffold.questions import Answer, Interview
+from flows.scaffold.section import DraftTable, Proposal
 from flows.scaffold.survey import Survey
 from flows.scaffold.time_studies import mark_study
 from flows.scaffold.timeline import Timeline
@@ -81,8 +81,8 @@ def find_id(table: Table, found: Survey) -> str | None:
 class Proposer:
     """Proposes the `[inputs.*]` tables for one source."""
 
-    def __init__(self, table: Table, found: Survey, source: str, doubts: Doubts) -> None:
-        self._table, self._found, self._source, self._doubts = table, found, source, doubts
+    def __init__(self, table: Table, found: Survey, source: str, interview: Interview) -> None:
+        self._table, self._found, self._source, self._interview = table, found, source, interview
         self._timeline = Timeline(table)
 
     def proposal(self) -> Proposal:
@@ -116,7 +116,7 @@ class Proposer:
         inputs += [each for each in replay.values() if each not in inputs]
         return Proposal(understood, inputs + routing(table, found, self._source), replay)
 
-    def _understood(self, arrivals: Section) -> str:
+    def _understood(self, arrivals: DraftTable) -> str:
         """What a row is, and how many arrivals that makes."""
         table, column = self._table, self._table.timestamps[arrivals.keys["time"]]
         rows, row_is = np.flatnonzero(column.present), "one arrival"
@@ -124,20 +124,20 @@ class Proposer:
             rows = rows[np.argsort(column.values[rows], kind="stable")]
             rows = rows[np.unique(table.keys[key][rows], return_index=True)[1]]
             row_is = f"part of one arrival, which {key} names"
-        elif study := mark_study(table, arrivals, self._doubts):
+        elif study := mark_study(table, arrivals, self._interview):
             return f"Each row is one arrival in a time study: {study}."
         if self._found.events:
             row_is = f"an event in a case, which {self._found.events.case} names"
         return f"Each row is {row_is}: {daily_volume(table, column.values[rows])}."
 
-    def _along(self, events: list[str]) -> list[Section]:
+    def _along(self, events: list[str]) -> list[DraftTable]:
         """Propose a duration from each timestamp to the next."""
         sections = [self._between(start, end) for start, end in pairwise(events)]
         return [section for section in sections if section][:MOST_DURATIONS]
 
-    def _arrivals(self, timestamp: str, timetable: str | None) -> Section:
+    def _arrivals(self, timestamp: str, timetable: str | None) -> DraftTable:
         """Propose the arrivals input, with `once_per` if several rows share one arrival."""
-        section = Section(
+        section = DraftTable(
             "arrivals", {"kind": "arrivals", "source": self._source, "time": timestamp}
         )
         if not self._found.timed:
@@ -160,7 +160,7 @@ class Proposer:
                 break
         return section
 
-    def _between(self, start: str, end: str) -> Section | None:
+    def _between(self, start: str, end: str) -> DraftTable | None:
         """Propose the duration from one timestamp to another, unless it is rare or trivial."""
         seconds = self._timeline.seconds(start, end)
         known = seconds[~np.isnan(seconds)]
@@ -187,7 +187,7 @@ class Proposer:
             remark = f"finer than {start} to {end}, and agrees with it"
             return self._stated(name, finer, "seconds", start, remark)
         keys = {"kind": "duration", "source": self._source, "start": start, "end": end}
-        return self._refined(Section(name, keys), seconds)
+        return self._refined(DraftTable(name, keys), seconds)
 
     def _in_seconds(self, seconds: Floats) -> str | None:
         """Find a column that gives in seconds what the timestamps give only to the minute."""
@@ -200,15 +200,15 @@ class Proposer:
                 return name
         return None
 
-    def _stated(self, name: str, column: str, unit: str, time: str, why: str) -> Section:
+    def _stated(self, name: str, column: str, unit: str, time: str, why: str) -> DraftTable:
         """Propose a duration that a column states, in place of one between timestamps."""
         keys = {"column": column, "column_unit": unit, "time": time}
-        section = Section(
+        section = DraftTable(
             name, {"kind": "duration", "source": self._source, **keys}, {"column": why}
         )
         return self._refined(section, self._table.numbers[column].or_nan * SECONDS_IN[unit])
 
-    def _between_activities(self) -> list[Section]:
+    def _between_activities(self) -> list[DraftTable]:
         """Propose durations from the usual first activity to those that most cases reach."""
         table, activity = self._table, self._table.labels["activity"]
         order = np.lexsort((table.timestamps["end"].values, table.keys["case"]))
@@ -227,19 +227,19 @@ class Proposer:
         for code in later[:3]:
             ends = {"from_activity": activity.names[first], "to_activity": activity.names[code]}
             sections.append(
-                Section(
+                DraftTable(
                     "_to_".join(map(slug, ends.values())),
                     {"kind": "duration", "source": self._source, **ends},
                 )
             )
         return sections
 
-    def _from_columns(self, beside: Sequence[Section] = ()) -> list[Section]:
+    def _from_columns(self, beside: Sequence[DraftTable] = ()) -> list[DraftTable]:
         """Propose an input for each numeric column that looks like a duration or a value.
 
         `beside` other durations, it must surely be one, and not follow from the timestamps.
         """
-        sections: list[Section] = []
+        sections: list[DraftTable] = []
         taken = {each.keys.get("column") for each in beside}
         for name, column in self._table.numbers.items():
             unit = self._table.units.get(name) or unit_in_name(name)
@@ -254,10 +254,12 @@ class Proposer:
                 sections += self._number(name)
         return sections
 
-    def _length(self, name: str, unit: str | None) -> list[Section]:
+    def _length(self, name: str, unit: str | None) -> list[DraftTable]:
         """Propose a duration that a column states, unless the timestamps give it."""
         column = self._table.numbers[name]
-        section = Section(slug(name), {"kind": "duration", "source": self._source, "column": name})
+        section = DraftTable(
+            slug(name), {"kind": "duration", "source": self._source, "column": name}
+        )
         scale = SECONDS_IN.get(unit or "", 1)
         if np.any(column.states == State.TWO_PARTS):
             unit = self._unit_of_two_parts(name, unit)
@@ -279,28 +281,28 @@ class Proposer:
         beside_hours = np.any(self._table.numbers[name].states == State.SECONDS)
         if named(r"m:?ss", name) or beside_hours or unit not in (None, SHOWN_AS_HOURS):
             return "minutes"
-        index = self._doubts.choose(
+        index = self._interview.choose(
             f"{name} has values such as 5:30. What are the two parts?",
-            Choice("not known, so the refresh will ask for column_unit"),
-            Choice("minutes and seconds", 'column_unit = "minutes"'),
-            Choice("hours and minutes", 'column_unit = "hours"'),
+            Answer("not known, so the refresh will ask for column_unit"),
+            Answer("minutes and seconds", 'column_unit = "minutes"'),
+            Answer("hours and minutes", 'column_unit = "hours"'),
         )
         return (None, "minutes", "hours")[index]
 
-    def _number(self, name: str) -> list[Section]:
+    def _number(self, name: str) -> list[DraftTable]:
         """Propose a plain value, unless the user can give the unit of what is named as a length."""
         if named(f"{LENGTH_WORDS}|wait|service", name) and not named(_INSTANT, name):
             units = ("seconds", "minutes", "hours", "days")
             how = 'kind = "duration" and column_unit = "{}"'
-            choices = (Choice(f"it is in {each}", how.format(each)) for each in units)
+            choices = (Answer(f"it is in {each}", how.format(each)) for each in units)
             question = f"{name} is named like a length of time. What is its unit?"
-            if index := self._doubts.choose(question, Choice("it is a plain number"), *choices):
+            if index := self._interview.choose(question, Answer("it is a plain number"), *choices):
                 return self._length(name, units[index - 1])
-        section = Section(slug(name), {"kind": "value", "source": self._source, "column": name})
+        section = DraftTable(slug(name), {"kind": "value", "source": self._source, "column": name})
         section.remarks["kind"] = _IF_A_TIMESTAMP if named(_INSTANT, name) else _IF_A_LENGTH
         return [section]
 
-    def _refined(self, section: Section, seconds: Floats) -> Section:
+    def _refined(self, section: DraftTable, seconds: Floats) -> DraftTable:
         """Add the filter, the split, the bounds and the gate that the values call for."""
         still_open = self._still_open(section, seconds)
         kept = self._filter(section, ~(seconds > 0), still_open)
@@ -338,7 +340,7 @@ class Proposer:
             section.remarks["gate"] = f"{lacking:.0%} of the records do not have it"
         return section
 
-    def _still_open(self, section: Section, seconds: Floats) -> Mask:
+    def _still_open(self, section: DraftTable, seconds: Floats) -> Mask:
         """The records that have no duration because they had not ended when the log did."""
         began = self._table.timestamps.get(section.keys.get("start", ""))
         if began is None or self._table.undated:
@@ -347,7 +349,7 @@ class Proposer:
         jobs = Jobs(began.values, ends, seconds >= 0, np.isnan(seconds) & began.present)
         return jobs.blank_ends(jobs.log_end()).still_open
 
-    def _filter(self, section: Section, void: Mask, still_open: Mask) -> Mask:
+    def _filter(self, section: DraftTable, void: Mask, still_open: Mask) -> Mask:
         """Add a `where` that drops levels which hardly ever have the duration; return the rest.
 
         Levels that mark the open jobs are censored instead.

@@ -16,18 +16,18 @@ from flows.extract.files import LogFile
 from flows.extract.formats import catalogue, swf
 from flows.extract.formats.batch import Request, column_key
 from flows.extract.locate import faults_of, locate
-from flows.extract.names import local_files
 from flows.extract.source import extract
 from flows.extract.table import Table
 from flows.scaffold.account import left_out
-from flows.scaffold.doubts import Ask, Doubts
 from flows.scaffold.interval_reports import ReportProposer
 from flows.scaffold.machine_states import StateProposer
 from flows.scaffold.naming import slug
 from flows.scaffold.proposal import Proposer, find_id
-from flows.scaffold.section import Proposal, Section, comment
+from flows.scaffold.questions import Ask, Interview
+from flows.scaffold.section import DraftTable, Proposal, comment
 from flows.scaffold.survey import Survey, survey
 from flows.scaffold.timeline import Timeline
+from flows.support.log_names import local_files
 from flows.transform.counts import MOST_ARRIVALS
 from nightfit.errors import ConfigError, SourceError
 
@@ -54,7 +54,7 @@ class Scaffold:
 class _Described:
     """One source's table, and what was made of its log."""
 
-    source: Section
+    source: DraftTable
     proposal: Proposal
     found: Survey
     days: int  # that the log spans
@@ -72,7 +72,7 @@ def scaffold(
 
     Raise ConfigError if a log has no column that could be an input.
     """
-    doubts, described = Doubts(ask), {}
+    interview, described = Interview(ask), {}
     stated = {"day_first": day_first, "sheet": sheet}
     stated = {key: value for key, value in stated.items() if value is not None}
     with tempfile.TemporaryDirectory() as cache, _naming_flags():
@@ -84,10 +84,10 @@ def scaffold(
             name = f"{slug(Path(paths[0]).name.partition('.')[0])}_{number + 1}"
             name = "log" if len(groups) == 1 else name
             keys = {"path": _as_pattern(paths, target.absolute().parent), **stated}
-            described[name] = _describe(name, keys, target, base, doubts)
+            described[name] = _describe(name, keys, target, base, interview)
     remarks = [text for each in described.values() for text in each.found.remarks]
-    lines = _lines(described, timezone, doubts)
-    return Scaffold("\n".join(lines) + "\n", [*remarks, *(e.warning for e in doubts.guessed)])
+    lines = _lines(described, timezone, interview)
+    return Scaffold("\n".join(lines) + "\n", [*remarks, *(e.warning for e in interview.guessed)])
 
 
 @contextmanager
@@ -100,9 +100,11 @@ def _naming_flags() -> Iterator[None]:
         raise SourceError(f"{error}{''.join(flags)}") from None
 
 
-def _lines(described: Mapping[str, _Described], timezone: str | None, doubts: Doubts) -> list[str]:
+def _lines(
+    described: Mapping[str, _Described], timezone: str | None, interview: Interview
+) -> list[str]:
     """The config: what was understood, left out and guessed, and then the tables."""
-    several, sections = len(described) > 1, list[Section]()
+    several, sections = len(described) > 1, list[DraftTable]()
     said = [f"{name}: " * several + each.proposal.understood for name, each in described.items()]
     for name, each in described.items():
         said += [*each.found.remarks, *left_out(each.found, [each.source, *each.proposal.inputs])]
@@ -116,10 +118,10 @@ def _lines(described: Mapping[str, _Described], timezone: str | None, doubts: Do
             names[id(section)] = title.removeprefix("inputs.")
         if keys := {key: names[id(own)] for key, own in each.proposal.replay.items()}:
             remarks = {"wait": "each release is checked against the waits that were recorded"}
-            sections.append(Section(f"replays.{f'{name}_' * several}queue", keys, remarks))
-    said += [line for doubt in doubts.guessed for line in doubt.lines()]
+            sections.append(DraftTable(f"replays.{f'{name}_' * several}queue", keys, remarks))
+    said += [line for assumption in interview.guessed for line in assumption.lines()]
     said.append("Written by `nightfit init`. Check it, then run `nightfit run`.")
-    top = Section("", {})
+    top = DraftTable("", {})
     unknown = 'set this to the zone of the timestamps, such as "America/Chicago"'
     top.set("timezone", timezone or "UTC", "of the operation" if timezone else unknown)
     top.set("unit", "minutes", "of every published time")
@@ -195,14 +197,14 @@ def _as_pattern(paths: list[str], folder: Path) -> str | list[str]:
 
 
 def _describe(
-    name: str, keys: dict[str, Any], target: Path, base: dict[str, Any], doubts: Doubts
+    name: str, keys: dict[str, Any], target: Path, base: dict[str, Any], interview: Interview
 ) -> _Described:
     """Survey a source, read it as a refresh would, and propose its inputs."""
     config = _config(name, keys, target, base)
     files = _latest(locate(config, name))
     with faults_of(config, name):
         found = _survey(files, config.sources[name])
-    source = Section(f"sources.{name}", dict(keys))
+    source = DraftTable(f"sources.{name}", dict(keys))
     if found.date:
         source.set(
             "date", found.date if found.date[1:] else found.date[0], "dates the times of day"
@@ -232,15 +234,15 @@ def _describe(
         for copy, original in Timeline(table).copies(found.timestamps).items():
             found.left_out[copy] = f"a copy of {original}"
             found.timestamps.remove(copy)
-        proposal = StateProposer(table, found, name, doubts).proposal()
-        proposal = proposal or ReportProposer(table, found, name, doubts).proposal()
+        proposal = StateProposer(table, found, name, interview).proposal()
+        proposal = proposal or ReportProposer(table, found, name, interview).proposal()
         if found.events and not proposal:
             source.set("events", found.events.model_dump(exclude_defaults=True))
     if proposal is None:
         table = read(found.events) if found.events else table
         if unique := find_id(table, found):
             source.set("id", unique, "a later row with the same id replaces the earlier")
-        proposal = Proposer(table, found, name, doubts).proposal()
+        proposal = Proposer(table, found, name, interview).proposal()
     if not proposal.inputs:
         raise ConfigError(
             f"{files[-1].name} has no column of timestamps or numbers that nightfit recognises. "

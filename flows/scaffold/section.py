@@ -9,7 +9,7 @@ from reports.summary import printable
 
 
 @dataclass
-class Section:
+class DraftTable:
     """One table of the config. A key's remark is written beside it."""
 
     name: str
@@ -38,8 +38,8 @@ class Proposal:
     """What a source's rows were taken to be, in a sentence, and the inputs that follow."""
 
     understood: str
-    inputs: list[Section]
-    replay: dict[str, Section] = field(default_factory=dict)  # its inputs, by their keys
+    inputs: list[DraftTable]
+    replay: dict[str, DraftTable] = field(default_factory=dict)  # its inputs, by their keys
 
 
 def comment(text: str) -> str:

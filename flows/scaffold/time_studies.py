@@ -6,9 +6,9 @@ from flows.extract.table import Table
 from flows.extract.values import zones
 from flows.extract.values.column import DAY, HOUR, MINUTE
 from flows.scaffold.account import about
-from flows.scaffold.doubts import Choice, Doubts
 from flows.scaffold.naming import named
-from flows.scaffold.section import Section, as_toml
+from flows.scaffold.questions import Answer, Interview
+from flows.scaffold.section import DraftTable, as_toml
 from flows.transform.studies import sessions_of
 from modeling.arrivals.watching import session_periods
 from nightfit.arrays import Integers
@@ -20,7 +20,7 @@ FEWEST_IN_A_PERIOD = 5
 _SESSION = r"session|period|study|observ|sitting|visit|run$"
 
 
-def mark_study(table: Table, arrivals: Section, doubts: Doubts) -> str | None:
+def mark_study(table: Table, arrivals: DraftTable, interview: Interview) -> str | None:
     """If the log is of a time study, give `arrivals` its periods, and return its figures."""
     column = table.timestamps[arrivals.keys["time"]]
     wall = zones.to_wall(column.observed, table.timezone)
@@ -41,13 +41,13 @@ def mark_study(table: Table, arrivals: Section, doubts: Doubts) -> str | None:
     if table.undated or not _are_few(periods, len(wall)) or np.diff(periods).max() > LONGEST_PERIOD:
         return None
     stated = [_written(start, end) for start, end in periods.tolist()]
-    watched = Choice("only those periods were watched", f"observed = {as_toml(stated)}")
-    closed = Choice("it is closed at other times", "leave out observed")
+    watched = Answer("only those periods were watched", f"observed = {as_toml(stated)}")
+    closed = Answer("it is closed at other times", "leave out observed")
     # An operation that is open at the same hours on many days is likelier closed than unwatched.
     habitual = len(periods) >= 5 and np.ptp(np.quantile(periods[:, 0] % DAY, [0.1, 0.9])) < HOUR / 2
     choices = (closed, watched) if habitual else (watched, closed)
     question = f"The arrivals come in {len(periods)} short periods. What of the time between?"
-    if choices[doubts.choose(question, *choices)] is closed:
+    if choices[interview.choose(question, *choices)] is closed:
         return None
     arrivals.set("observed", stated, "from the arrivals; put in the true times if you know them")
     return _figures(periods, len(wall))

@@ -7,7 +7,7 @@ import numpy as np
 from flows.config.inputs import Gate
 from flows.extract.table import Table
 from flows.scaffold.naming import named
-from flows.scaffold.section import Section
+from flows.scaffold.section import DraftTable
 from modeling.dependence.series import autocorrelation, midranks
 from modeling.labels import BLANK
 from nightfit.arrays import Floats, Mask
@@ -21,14 +21,14 @@ _ENDS = r"(^|[^a-z])end|finish|complet|exit|disconnect|hang"
 _GAVE_UP = r"aband|hang|hung|reneg|balk|gave.?up|lwbs|left.?without|walk.?(ed.?)?(out|away)"
 
 
-def mark_waits(table: Table, durations: Sequence[Section]) -> None:
+def mark_waits(table: Table, durations: Sequence[DraftTable]) -> None:
     """Mark each wait as an outcome."""
     for index, section in enumerate(durations):
         if _is_wait(table, section, is_last=index == len(durations) - 1):
             as_outcome(section)
 
 
-def patience_in(table: Table, durations: Sequence[Section]) -> list[Section]:
+def patience_in(table: Table, durations: Sequence[DraftTable]) -> list[DraftTable]:
     """A patience input, if some customers gave up in one of the waits that are marked."""
     waits = [each for each in durations if "role" in each.keys]
     if not waits or (found := _gave_up(table) or _never_served(table, waits[-1])) is None:
@@ -37,13 +37,13 @@ def patience_in(table: Table, durations: Sequence[Section]) -> list[Section]:
     return [each for each in patience if each][:1]
 
 
-def as_outcome(wait: Section) -> Section:
+def as_outcome(wait: DraftTable) -> DraftTable:
     """Mark a duration as a wait."""
     wait.set("role", "outcome", "a wait, to validate against; never a service time")
     return wait
 
 
-def _is_wait(table: Table, section: Section, is_last: bool) -> bool:
+def _is_wait(table: Table, section: DraftTable, is_last: bool) -> bool:
     keys = section.keys
     if keys["kind"] != "duration" or "from_activity" in keys:
         return False
@@ -80,7 +80,7 @@ def _gave_up(table: Table) -> tuple[str, list[str]] | None:
     return None
 
 
-def _never_served(table: Table, wait: Section) -> tuple[str, list[str]] | None:
+def _never_served(table: Table, wait: DraftTable) -> tuple[str, list[str]] | None:
     """A column, such as the server's, that is blank just where the wait has no end."""
     if "end" not in wait.keys:
         return None
@@ -94,10 +94,10 @@ def _never_served(table: Table, wait: Section) -> tuple[str, list[str]] | None:
     return None
 
 
-def _patience(table: Table, wait: Section, column: str, levels: list[str]) -> Section | None:
+def _patience(table: Table, wait: DraftTable, column: str, levels: list[str]) -> DraftTable | None:
     """The wait, censored for everyone who was served."""
     ways = ("kind", "source", "start", "end", "column", "column_unit", "time")
-    section = Section("patience", {key: wait.keys[key] for key in ways if key in wait.keys})
+    section = DraftTable("patience", {key: wait.keys[key] for key in ways if key in wait.keys})
     gave_up = table.labels[column].among(levels)
     known: Mask
     if "column" in wait.keys:

@@ -7,7 +7,7 @@ import numpy as np
 from flows.config.inputs import Gate
 from flows.extract.table import Table
 from flows.scaffold.naming import named
-from flows.scaffold.section import Section
+from flows.scaffold.section import DraftTable
 from flows.scaffold.survey import Survey
 from flows.scaffold.waits import as_outcome
 from flows.transform.routes import MOST_ACTIVITIES
@@ -24,7 +24,9 @@ MOST_UNNAMED_OVERLAP, FEWEST_UNNAMED = 0.005, 200  # where the column's name doe
 LEAST_STEPS_A_CASE = 1.5
 
 
-def short_wait(table: Table, arrivals: Section, durations: Sequence[Section]) -> list[Section]:
+def short_wait(
+    table: Table, arrivals: DraftTable, durations: Sequence[DraftTable]
+) -> list[DraftTable]:
     """The wait for a server, where too few met one for it to be proposed as a duration."""
     came, service = arrivals.keys["time"], durations[0] if durations else None
     if not service or "end" not in service.keys or any("role" in each.keys for each in durations):
@@ -34,10 +36,12 @@ def short_wait(table: Table, arrivals: Section, durations: Sequence[Section]) ->
     if waited.sum() < Gate().min_records or not _server(table, service):
         return []
     keys = {"kind": "duration", "source": service.keys["source"], "start": came, "end": began}
-    return [as_outcome(Section("wait", keys))]
+    return [as_outcome(DraftTable("wait", keys))]
 
 
-def recorded_queue(table: Table, inputs: Sequence[Section], source: str) -> dict[str, Section]:
+def recorded_queue(
+    table: Table, inputs: Sequence[DraftTable], source: str
+) -> dict[str, DraftTable]:
     """A replay's inputs by their keys, for a log with an arrival, a start, an end and a server."""
     arrivals, *others = inputs
     waits = [each for each in others if "role" in each.keys]
@@ -50,7 +54,7 @@ def recorded_queue(table: Table, inputs: Sequence[Section], source: str) -> dict
     ]
     if not services or not (resource := _server(table, services[0])):
         return {}
-    staffing = Section("staffing", {"kind": "staffing", "source": source, "resource": resource})
+    staffing = DraftTable("staffing", {"kind": "staffing", "source": source, "resource": resource})
     for key in ("start", "end", "where", "valid"):
         if key in services[0].keys:
             staffing.set(key, services[0].keys[key])
@@ -60,7 +64,7 @@ def recorded_queue(table: Table, inputs: Sequence[Section], source: str) -> dict
     return replay | {"wait": wait}
 
 
-def _server(table: Table, service: Section) -> str | None:
+def _server(table: Table, service: DraftTable) -> str | None:
     """The column whose levels are each busy with one record at a time."""
     start, end = (table.timestamps[service.keys[key]].or_nan / 1e6 for key in ("start", "end"))
     served = end > start
@@ -90,7 +94,7 @@ def _overlap(start: Floats, end: Floats, servers: Labels, rows: Mask) -> float:
     return DutyLog.of(start[order], lengths, servers.codes[order]).overlap
 
 
-def routing(table: Table, found: Survey, source: str) -> list[Section]:
+def routing(table: Table, found: Survey, source: str) -> list[DraftTable]:
     """A routing input, for a log in which a case has several steps."""
     keys = {"kind": "routing", "source": source}
     case, activity = "case", "activity"
@@ -103,4 +107,4 @@ def routing(table: Table, found: Survey, source: str) -> list[Section]:
     activities = len(table.labels[activity].tally())
     only_opens_and_closes = activities == 2 and steps <= 2
     has_routes = steps >= LEAST_STEPS_A_CASE and 1 < activities <= MOST_ACTIVITIES
-    return [Section("route", keys)] if has_routes and not only_opens_and_closes else []
+    return [DraftTable("route", keys)] if has_routes and not only_opens_and_closes else []

@@ -24,13 +24,13 @@ from checks.populations import Split
 from checks.regimes import Regime, current_regime
 from checks.review import Pooling, Review
 from checks.routes import split_routes
-from flows.config.inputs import Arrivals, Category, Quantity, Routing, Staffing
+from flows.config.inputs import ArrivalsSpec, CategorySpec, QuantitySpec, RoutingSpec, StaffingSpec
 from flows.extract.values.column import SECOND
-from flows.jobs import InputJob, workers_of
+from flows.inputs.cleaned import CleanedInput
+from flows.inputs.job import InputJob, workers_of
 from flows.settings import settled_by
 from flows.stages import log
-from flows.stages.clean import CleanedInput
-from flows.transform.calendar import LaidOut, hours_of_week, lay_out
+from flows.transform.calendar import CountedWindow, count_arrivals, hours_of_week
 from flows.transform.daily import daily_data
 from flows.transform.duty import COUNTS_AN_HOUR
 from flows.transform.observations import Observations
@@ -77,7 +77,7 @@ class IidCheck:
     populations: tuple[Population, ...] = ()
     review: Review = field(default_factory=Review)
     calendar: Calendar | None = None  # of arrivals, in the current regime
-    window: LaidOut | None = None  # and in the whole window
+    window: CountedWindow | None = None  # and in the whole window
     volumes: DailySeries | None = None  # of arrivals that can be forecast, back into the archive
     effects: Mapping[int, Effect] = field(default_factory=dict)  # of the calendar on those
 
@@ -96,13 +96,13 @@ def check_iid(job: InputJob, cleaned: CleanedInput) -> IidCheck | None:
     if cleaned.observations.logged < job.min_records:
         log.info("%s: too few records to check.", job.name)
         return None
-    if isinstance(spec, Arrivals):
+    if isinstance(spec, ArrivalsSpec):
         checked = _check_arrivals(job, spec, cleaned)
-    elif isinstance(spec, Quantity):
+    elif isinstance(spec, QuantitySpec):
         checked = _check_quantity(job, spec, cleaned)
-    elif isinstance(spec, Category):
+    elif isinstance(spec, CategorySpec):
         checked = _check_category(job, spec, cleaned)
-    elif isinstance(spec, Staffing | Routing):
+    elif isinstance(spec, StaffingSpec | RoutingSpec):
         checked = _check_structure(job, spec, cleaned)
         log.info("%s: Drift status: %s.", job.name, checked.history.drift.status)
         return checked
@@ -116,7 +116,7 @@ def check_iid(job: InputJob, cleaned: CleanedInput) -> IidCheck | None:
 def _history(
     job: InputJob,
     cleaned: CleanedInput,
-    laid_out: LaidOut | None = None,
+    laid_out: CountedWindow | None = None,
     course: Course | None = None,
     effects: Mapping[int, Effect] | None = None,
 ) -> History:
@@ -127,9 +127,9 @@ def _history(
         return History(DriftVerdict(status), None, Regime())
     ratios = {day: each.ratio for day, each in (effects or {}).items()}
     data = replace(data, special=cleaned.specials.keys(), calendar=ratios)
-    if course is None and data.values is not None and isinstance(job.spec, Quantity):
+    if course is None and data.values is not None and isinstance(job.spec, QuantitySpec):
         course = course_of_values(complete(data.values, data.censored, job.config.seed), data.days)
-    elif isinstance(job.spec, Staffing):
+    elif isinstance(job.spec, StaffingSpec):
         course = _course_of_duty(data)
 
     prior, drift, monitor, since = job.comparable_prior, DriftVerdict(), None, None
@@ -145,7 +145,7 @@ def _history(
     seen = cleaned.observations
     assert seen.days is not None
     regime = current_regime(seen.days, course or Course(), since, follow, alarmed, seen.unlogged)
-    if isinstance(job.spec, Staffing) and regime.since == data.days[0] + 1:
+    if isinstance(job.spec, StaffingSpec) and regime.since == data.days[0] + 1:
         regime = replace(regime, since=None, start=0)  # its course leaves out the first day
     # Under a trend the latest stretch moves on every night, so it is no regime to remember.
     lasting = None if regime.trend else regime.since
@@ -165,11 +165,11 @@ def _course_of_duty(data: DailyData) -> Course:
     return course_of_volume(counts, expected, first) if expected.any() else Course()
 
 
-def _check_arrivals(job: InputJob, spec: Arrivals, cleaned: CleanedInput) -> IidCheck:
+def _check_arrivals(job: InputJob, spec: ArrivalsSpec, cleaned: CleanedInput) -> IidCheck:
     """Under an NHPP, the interarrival times are IID once they are rescaled by the rate."""
     observations, seed = cleaned.observations, job.config.seed
     rules = replace(job.calendar_rules, excluded=[*job.excluded_days, *cleaned.atypical_days])
-    window = lay_out(observations, cleaned.audit, cleaned.window, rules)
+    window = count_arrivals(observations, cleaned.audit, cleaned.window, rules)
     calendar, first_day = window.calendar, window.first_day
     hourly = estimate_rates(calendar, spec.cycle, HOUR_SECONDS)
     counts, expected = calendar.counts.sum(axis=1), hourly.expected(calendar).sum(axis=1)
@@ -232,7 +232,7 @@ def _series(seen: Observations, seed: int, may_complete: bool = False) -> Series
     return Series(seen.values, seen.censored, hours, seen.days, completed)
 
 
-def _check_quantity(job: InputJob, spec: Quantity, cleaned: CleanedInput) -> IidCheck:
+def _check_quantity(job: InputJob, spec: QuantitySpec, cleaned: CleanedInput) -> IidCheck:
     history = _history(job, cleaned)
     start = history.regime.start
     current = cleaned.observations[start:]
@@ -254,7 +254,7 @@ def _check_quantity(job: InputJob, spec: Quantity, cleaned: CleanedInput) -> Iid
     return IidCheck(history, verdict, split, tuple(found), review)
 
 
-def _check_category(job: InputJob, spec: Category, cleaned: CleanedInput) -> IidCheck:
+def _check_category(job: InputJob, spec: CategorySpec, cleaned: CleanedInput) -> IidCheck:
     """Levels have no order, so the tests are on whether each record has the commonest one."""
     history = _history(job, cleaned)
     current = cleaned.observations[history.regime.start :]
@@ -266,12 +266,14 @@ def _check_category(job: InputJob, spec: Category, cleaned: CleanedInput) -> Iid
     return IidCheck(history, verdict, _split(job, binned, current, spec.split_by))
 
 
-def _check_structure(job: InputJob, spec: Staffing | Routing, cleaned: CleanedInput) -> IidCheck:
+def _check_structure(
+    job: InputJob, spec: StaffingSpec | RoutingSpec, cleaned: CleanedInput
+) -> IidCheck:
     """Staffing and routing are no series of values, so only their regime and groups are found."""
     history = _history(job, cleaned)
     current = cleaned.observations[history.regime.start :]
     verdict = IidVerdict(IidStatus.UNTESTED, len(current))
-    if isinstance(spec, Routing):
+    if isinstance(spec, RoutingSpec):
         columns = {name: current.labels[name] for name in spec.split_by}
         return IidCheck(history, verdict, split_routes(steps_of(current, spec.activity), columns))
     in_hours = [
@@ -330,7 +332,7 @@ def _population(
 
 
 def _review(
-    spec: Quantity, cleaned: CleanedInput, current: Observations, binned: Binned, start: int
+    spec: QuantitySpec, cleaned: CleanedInput, current: Observations, binned: Binned, start: int
 ) -> Review:
     assert current.values is not None
     pooling = None

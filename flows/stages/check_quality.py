@@ -16,11 +16,11 @@ from checks.quality.built_in import (
 )
 from checks.quality.own_suite import OwnSuite, judge_own_suite
 from checks.quality.verdict import Scope, Validation, Verdict
-from flows.config.inputs import Quantity
-from flows.jobs import InputJob, SourceJob, workers_of
+from flows.config.inputs import QuantitySpec
+from flows.inputs.cleaned import CleanedInput
+from flows.inputs.job import InputJob, SourceJob, workers_of
+from flows.inputs.pulled import PulledSource
 from flows.stages import log
-from flows.stages.clean import CleanedInput
-from flows.stages.pull import PulledSource
 from nightfit.errors import ConfigError
 from reports.narrative.quality import hold_reason
 
@@ -67,7 +67,7 @@ def check_quality(job: InputJob, cleaned: CleanedInput, sources: Mapping[str, Ve
 def _limits(job: InputJob) -> Limits:
     spec, gate = job.spec, job.config.gate_of(job.name)
     must_vary = (
-        isinstance(spec, Quantity)
+        isinstance(spec, QuantitySpec)
         and not gate.allow_constant
         and "constant" not in (spec.families or ())
     )

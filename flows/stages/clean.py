@@ -1,70 +1,26 @@
 """Clean: derive an input's observations from its sources, and flag the records that are dirty."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from checks.drift.findings import SourceFinding
-from checks.quality.samples import RecordSample
 from checks.records import Reason
-from checks.scorecard import DayFigures
-from flows.config.inputs import Arrivals, Quantity, Staffing
+from flows.config.inputs import ArrivalsSpec, QuantitySpec, StaffingSpec
 from flows.extract import column_plan
-from flows.extract.window import Window
-from flows.jobs import InputJob
-from flows.special_days import special_days
+from flows.inputs.cleaned import CleanedInput, Header, atypical_among
+from flows.inputs.job import InputJob
+from flows.inputs.pulled import PulledSource
 from flows.stages import log
-from flows.stages.pull import PulledSource
 from flows.transform import idle_settings
 from flows.transform.days import archive_of, day_figures, without_days
 from flows.transform.duty import duty_of, with_hours_on_duty
-from flows.transform.observations import Audit, Observations, UnusedColumns
+from flows.transform.observations import Audit
 from flows.transform.observe import observe, unused_columns_of
 from flows.transform.record_columns import RecordColumns, sample_records
-from modeling.forecasting.special_days import ATYPICAL, Special
+from flows.transform.special_days import special_days
 from modeling.forecasting.volume import HORIZON, LONGEST_HISTORY
 from nightfit.errors import SourceError, suggest
 from reports.store.manifest import Status
-
-
-@dataclass(frozen=True)
-class Header:
-    """The columns of a source's newest file, and those that an input needs of it."""
-
-    source: str
-    file: str
-    columns: tuple[str, ...]
-    needed: tuple[str, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class CleanedInput:
-    """All that later stages know of an input's logs."""
-
-    observations: Observations
-    audit: Audit
-    all_records: RecordSample
-    new_records: RecordSample | None  # those from `new_since` on
-    late_records: RecordSample | None  # those of earlier days, in files not seen before
-    late_logs: tuple[str, ...]  # the hashes of those files
-    through: int | None  # the last day with records
-    new_since: int | None  # the first day that the previous release had not seen
-    headers: tuple[Header, ...]
-    unused_columns: UnusedColumns | None
-    ends_at_midnight: bool  # by the night's date, and not merely where the log stops
-    window: Window | None
-    source_notes: tuple[str, ...]
-    source_findings: tuple[SourceFinding, ...]
-    figures: DayFigures | None  # of each day, the special ones included
-    specials: Mapping[int, Special]  # from the archive's start to the forecast's end
-    archive: Mapping[int, float]  # of arrivals: the volume of each day before the window
-    on_special_days: Mapping[int, int]  # the observations that the typical week leaves out
-
-    @property
-    def atypical_days(self) -> list[int]:
-        """The special days that are no part of the typical week."""
-        return _atypical(self.specials)
 
 
 def clean(job: InputJob, sources: Mapping[str, PulledSource]) -> CleanedInput:
@@ -81,22 +37,22 @@ def clean(job: InputJob, sources: Mapping[str, PulledSource]) -> CleanedInput:
     on_special_days: dict[int, int] = {}
     if window:
         figures = day_figures(observations, audit, window.end, job.is_arrivals)
-        if figures and isinstance(spec, Staffing) and len(observations):
+        if figures and isinstance(spec, StaffingSpec) and len(observations):
             figures = with_hours_on_duty(figures, duty_of(observations, config.unit))
         specials = special_days(
             config, min(window.start, window.end - LONGEST_HISTORY), window.end + HORIZON
         )
-        if isinstance(spec, Arrivals):
+        if isinstance(spec, ArrivalsSpec):
             archive = archive_of(spec, [each.extract for each in sources.values()], observations)
         if specials and observations.days is not None:
             edges = np.searchsorted(observations.days, np.add.outer(list(specials), [0, 1]))
             on_special_days = dict(zip(specials, np.diff(edges)[:, 0].tolist(), strict=True))
-        observations, audit = without_days(observations, audit, _atypical(specials))
+        observations, audit = without_days(observations, audit, atypical_among(specials))
     through, new_since = _new_days(job, audit.last_day)
     has_new_days = new_since is not None and audit.days is not None
     late = _late_files(job, sources, columns, through, new_since)
     unused = None
-    if isinstance(spec, Quantity):
+    if isinstance(spec, QuantitySpec):
         unused = unused_columns_of(config, spec.source[0], tables[spec.source[0]], observations)
     records = audit.records
     excluded = ", ".join(f"{count:,} {reason}" for reason, count in records.excluded.items())
@@ -123,10 +79,6 @@ def clean(job: InputJob, sources: Mapping[str, PulledSource]) -> CleanedInput:
         archive=archive,
         on_special_days=on_special_days,
     )
-
-
-def _atypical(specials: Mapping[int, Special]) -> list[int]:
-    return [day for day, special in specials.items() if special.kind in ATYPICAL]
 
 
 def _notes(job: InputJob, sources: Mapping[str, PulledSource]) -> tuple[str, ...]:

@@ -8,17 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from flows.config.inputs import Arrivals
+from flows.config.inputs import ArrivalsSpec
 from flows.extract.values.column import SECOND
-from flows.fitted import Fitted, FittedGroup, Period
 from flows.fitting import FitJob, FitSettings, fit_all
 from flows.forecasting import with_forecast
-from flows.jobs import InputJob, workers_of
+from flows.inputs.cleaned import CleanedInput
+from flows.inputs.fitted import Fitted, FittedGroup, Period
+from flows.inputs.job import InputJob, workers_of
 from flows.settings import choices_of
 from flows.stages import log
 from flows.stages.check_iid import IidCheck
-from flows.stages.clean import CleanedInput
-from flows.transform.calendar import Coverage, hours_of_week
+from flows.transform.calendar import ObservedTime, hours_of_week
 from flows.transform.figures import LogFigures, arrival_figures
 from flows.transform.observations import Observations
 from modeling import replicates
@@ -44,7 +44,7 @@ def estimate_rates(job: InputJob, cleaned: CleanedInput, checked: IidCheck | Non
         return None
     spec, observations = job.spec, cleaned.observations
     calendar, window = checked.calendar, checked.window
-    assert isinstance(spec, Arrivals) and calendar is not None and window is not None
+    assert isinstance(spec, ArrivalsSpec) and calendar is not None and window is not None
     day, choices = Clock(job.config.unit).day, choices_of(spec, observations.undated)
     previous = None
     if job.previous and job.previous.model:
@@ -97,7 +97,7 @@ def estimate_rates(job: InputJob, cleaned: CleanedInput, checked: IidCheck | Non
         groups=tuple(group for group, _ in groups),
         period=None if observations.undated else period,
         replicates={"model": resampled},
-        coverage=Coverage(window.first_day, calendar.exposure),
+        coverage=ObservedTime(window.first_day, calendar.exposure),
         forecast=factor is not None,
         intervals={} if factor else {"per_day": interval},
         log=figures.forecast(factor),

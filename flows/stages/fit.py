@@ -11,8 +11,7 @@ from checks.dependence import Population
 from checks.last_check.quantities import DRAWS
 from checks.regimes import Regime
 from flows.config.fields import in_unit
-from flows.config.inputs import Category, Duration, Quantity, Routing, Staffing
-from flows.fitted import Fitted, FittedGroup, Period
+from flows.config.inputs import CategorySpec, DurationSpec, QuantitySpec, RoutingSpec, StaffingSpec
 from flows.fitting import (
     TESTED_IN_PART,
     TESTED_IN_WHOLE,
@@ -21,14 +20,15 @@ from flows.fitting import (
     fit_all,
 )
 from flows.forecasting import with_forecast
-from flows.jobs import TIME_KINDS, InputJob, workers_of
+from flows.inputs.cleaned import CleanedInput
+from flows.inputs.fitted import Fitted, FittedGroup, Period
+from flows.inputs.job import TIME_KINDS, InputJob, workers_of
 from flows.replaying import ReplayInput
 from flows.routing import fit_routing
 from flows.settings import fit_settings
 from flows.staffing import fit_staffing
 from flows.stages import log
 from flows.stages.check_iid import IidCheck
-from flows.stages.clean import CleanedInput
 from flows.transform.figures import LogFigures, QuantityFigures, plain_values
 from flows.transform.observations import Observations
 from modeling.averages import from_averages, mean_interval
@@ -62,15 +62,15 @@ def fit(
     if checked is None:
         return None
     spec = job.spec
-    if isinstance(spec, Duration) and spec.average_of:
+    if isinstance(spec, DurationSpec) and spec.average_of:
         fitted = _fit_averages(job, spec, cleaned, checked)
-    elif isinstance(spec, Quantity):
+    elif isinstance(spec, QuantitySpec):
         fitted = _fit_quantity(job, spec, cleaned, checked)
-    elif isinstance(spec, Category):
+    elif isinstance(spec, CategorySpec):
         fitted = _fit_category(job, spec, cleaned, checked)
-    elif isinstance(spec, Staffing):
+    elif isinstance(spec, StaffingSpec):
         fitted = fit_staffing(job, cleaned, checked, others or {})
-    elif isinstance(spec, Routing):
+    elif isinstance(spec, RoutingSpec):
         fitted = fit_routing(job, cleaned, checked)
     else:
         fitted = _fit_joint(job, cleaned, checked)
@@ -79,7 +79,7 @@ def fit(
 
 
 def _fit_quantity(
-    job: InputJob, spec: Quantity, cleaned: CleanedInput, checked: IidCheck
+    job: InputJob, spec: QuantitySpec, cleaned: CleanedInput, checked: IidCheck
 ) -> Fitted:
     config, observations, populations = job.config, cleaned.observations, checked.populations
     settings = fit_settings(config, spec, observations.tick)
@@ -145,7 +145,7 @@ def _fit_quantity(
 
 
 def _fit_averages(
-    job: InputJob, spec: Duration, cleaned: CleanedInput, checked: IidCheck
+    job: InputJob, spec: DurationSpec, cleaned: CleanedInput, checked: IidCheck
 ) -> Fitted:
     """Averages vary far less than single values, so only their weighted means are used."""
     seen, regime = cleaned.observations[checked.regime.start :], checked.regime
@@ -240,7 +240,7 @@ def _replicates(job: InputJob, observations: Observations, checked: IidCheck) ->
 
 
 def _fit_category(
-    job: InputJob, spec: Category, cleaned: CleanedInput, checked: IidCheck
+    job: InputJob, spec: CategorySpec, cleaned: CleanedInput, checked: IidCheck
 ) -> Fitted:
     observations = cleaned.observations
     labels = observations.labels[spec.column][checked.regime.start :]
@@ -270,7 +270,7 @@ def _fit_joint(job: InputJob, cleaned: CleanedInput, checked: IidCheck) -> Fitte
     values, specs = observations.values[regime.start :], config.parts(job.name)
     names, jobs = list(specs), []
     for spec, population in zip(specs.values(), checked.populations, strict=True):
-        assert isinstance(spec, Quantity)
+        assert isinstance(spec, QuantitySpec)
         unit = config.unit if spec.kind in TIME_KINDS else ""
         settings = fit_settings(config, spec, observations.tick)
         if spec.kind == "value" and not spec.families and _are_whole(population.series.values):

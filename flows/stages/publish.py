@@ -7,7 +7,7 @@ from flows.releases.holds import Decision
 from flows.releases.lineage import Lineage, Outcome
 from flows.releases.writing import Draft, write_release
 from flows.stages import log
-from flows.stages.validate import Validation
+from flows.stages.validate import PendingReplay
 from reports.evidence import ReplayEvidence
 from reports.narrative.replay import replay_notes
 from reports.replays import replay_json
@@ -17,7 +17,7 @@ from reports.store.store import REPORT
 def publish(
     lineage: Lineage,
     decisions: Mapping[str, Decision],
-    validations: Mapping[str, Validation],
+    validations: Mapping[str, PendingReplay],
     timings: Mapping[str, float],
 ) -> Outcome:
     """Write one release of all the inputs, unless none of them has a model."""
@@ -41,7 +41,9 @@ def publish(
     return lineage.announce(release)
 
 
-def _replay_evidence(validations: Mapping[str, Validation], unit: str) -> dict[str, ReplayEvidence]:
+def _replay_evidence(
+    validations: Mapping[str, PendingReplay], unit: str
+) -> dict[str, ReplayEvidence]:
     evidence = {}
     for name, validation in validations.items():
         if found := validation.result:

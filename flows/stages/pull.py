@@ -1,7 +1,6 @@
 """Pull: find a source's logs, and read the records of the window into a typed table."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from datetime import UTC, datetime, time
 from zoneinfo import ZoneInfo
 
@@ -10,6 +9,7 @@ import numpy as np
 from checks.drift.findings import ColumnsChanged, SourceFinding, Stale
 from checks.silence import WEEKS_COMPARED, empty_working_days
 from flows.config.fields import seconds_in
+from flows.config.nights import today
 from flows.extract.files import LogFile
 from flows.extract.formats.batch import column_key
 from flows.extract.locate import locate
@@ -17,27 +17,12 @@ from flows.extract.source import Extract, extract
 from flows.extract.values import zones
 from flows.extract.values.column import DAY, SECOND
 from flows.extract.window import day_number
-from flows.jobs import SourceJob
-from flows.nights import today
-from flows.special_days import special_days
+from flows.inputs.job import SourceJob
+from flows.inputs.pulled import PulledSource
 from flows.stages import log
+from flows.transform.special_days import special_days
 from modeling.forecasting.special_days import ATYPICAL
 from reports.narrative.drift import export_stopped
-
-
-@dataclass(frozen=True, eq=False)
-class PulledSource:
-    """A source's records, and how the source itself has changed."""
-
-    extract: Extract
-    findings: tuple[SourceFinding, ...]
-    digests: Mapping[str, str]  # of its files, by name
-    stopped: str | None = None  # the warning, if its export seems to have
-
-    @property
-    def stale(self) -> bool:
-        """Whether its newest record is older than its `max_age`."""
-        return any(isinstance(finding, Stale) for finding in self.findings)
 
 
 def locate_logs(job: SourceJob) -> list[LogFile]:

@@ -11,12 +11,13 @@ from checks.replay.replay import Replay, replay
 from checks.replay.sensitivity import ReplayInputs, WaitSensitivity, analyse_wait
 from checks.replay.trial import Trial
 from flows.config.fields import in_unit
-from flows.config.inputs import Arrivals, Duration
-from flows.config.project import Config
-from flows.config.project import Replay as Pair
+from flows.config.inputs import ArrivalsSpec, DurationSpec
+from flows.config.project import Config, ReplaySpec
 from flows.execution.runner import Pending, Runner
-from flows.fitted import Fitted
-from flows.jobs import InputJob
+from flows.execution.stage import Stage
+from flows.inputs.cleaned import CleanedInput
+from flows.inputs.fitted import Fitted
+from flows.inputs.job import InputJob
 from flows.refitting import Refitter
 from flows.releases.holds import Decision
 from flows.replaying import (
@@ -27,9 +28,8 @@ from flows.replaying import (
     trial_of,
     with_own_staffing,
 )
-from flows.stages import Stage, log
+from flows.stages import log
 from flows.stages.check_iid import IidCheck
-from flows.stages.clean import CleanedInput
 from modeling import replicates
 from modeling.simulation import Queue
 from modeling.survival.curve import SLIGHT_CENSORING
@@ -47,7 +47,7 @@ class ReplayJob:
 
     config: Config
     name: str
-    spec: Pair
+    spec: ReplaySpec
     inputs: Mapping[str, ReplayInput]
     effort: float
 
@@ -64,10 +64,10 @@ class Validated:
 
 
 @dataclass(frozen=True, eq=False)
-class Validation:
+class PendingReplay:
     """One queue with its replay, whose result is None where it has too few customers."""
 
-    pair: Pair
+    pair: ReplaySpec
     task: Pending[Validated | None]
 
     @property
@@ -86,7 +86,7 @@ def replay_input(
     """What a replay would need of an input; None if it has no model, or can be in no replay."""
     config = job.config
     named = any(job.name in pair.inputs for pair in config.replays.values())
-    by_default = config.default_replays and isinstance(job.spec, Arrivals | Duration)
+    by_default = config.default_replays and isinstance(job.spec, ArrivalsSpec | DurationSpec)
     model, check = fitted.outcome(), checked.outcome()
     if not (named or by_default) or not isinstance(model, Fitted):
         return None
@@ -98,7 +98,7 @@ def validate_all(
     runner: Runner,
     inputs: Mapping[str, Pending[ReplayInput | None]],
     decisions: Mapping[str, Pending[Decision]],
-) -> dict[str, Validation]:
+) -> dict[str, PendingReplay]:
     """Replay every pair of inputs that have new models.
 
     The replays start before the quality gate has answered. They are run again in the rare case
@@ -124,14 +124,14 @@ def validate_all(
 
 def _replay_pairs(
     runner: Runner, inputs: Mapping[str, ReplayInput], fits: Mapping[str, Pending[Any]]
-) -> dict[str, Validation]:
+) -> dict[str, PendingReplay]:
     pairs, validations = _pairs(runner.config, inputs), {}
     effort = max(1 / max(len(pairs), 1), LEAST_EFFORT)
     for name, pair in pairs.items():
         own = {each: inputs[each] for each in pair.inputs if each in inputs}
         job = ReplayJob(runner.config, name, pair, own, 1.0 if pair.wait else effort)
         task = runner.submit(Stage.VALIDATE, job, validate, after=[fits[each] for each in own])
-        validations[name] = Validation(pair, task)
+        validations[name] = PendingReplay(pair, task)
     return validations
 
 
@@ -169,14 +169,20 @@ def validate(job: ReplayJob) -> Validated | None:
     return Validated(result, borrowed, customers.unrecorded, sensitivity, effects)
 
 
-def _pairs(config: Config, inputs: Mapping[str, ReplayInput]) -> dict[str, Pair]:
+def _pairs(config: Config, inputs: Mapping[str, ReplayInput]) -> dict[str, ReplaySpec]:
     """The replays in the config, then arrivals with the durations that are on the same records."""
     pairs = dict(config.replays)
     named = {pair.arrivals for pair in pairs.values()}
     for name, spec in config.inputs.items():
-        if config.default_replays and isinstance(spec, Arrivals) and name in inputs.keys() - named:
+        if (
+            config.default_replays
+            and isinstance(spec, ArrivalsSpec)
+            and name in inputs.keys() - named
+        ):
             for service in _default_services(config, name, inputs):
-                pairs.setdefault(f"{name} and {service}", Pair(arrivals=name, service=service))
+                pairs.setdefault(
+                    f"{name} and {service}", ReplaySpec(arrivals=name, service=service)
+                )
     replayable = {name for name, each in inputs.items() if not each.fitted.forecast}
     replayable |= {name for name in config.inputs if not config.sources_of(name)}  # rosters
     return {name: pair for name, pair in pairs.items() if replayable.issuperset(pair.inputs)}
@@ -191,7 +197,12 @@ def _default_services(
     means = {}
     for name, each in inputs.items():
         spec = config.inputs[name]
-        if not isinstance(spec, Duration) or spec.censored_when or spec.pool_with or name in named:
+        if (
+            not isinstance(spec, DurationSpec)
+            or spec.censored_when
+            or spec.pool_with
+            or name in named
+        ):
             continue
         if spec.role == "outcome" or spec.average_of or spec.in_state:
             continue

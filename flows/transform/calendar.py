@@ -33,7 +33,7 @@ class Rules:
 
 
 @dataclass(frozen=True, eq=False)
-class LaidOut:
+class CountedWindow:
     """A window's arrivals on their calendar."""
 
     calendar: Calendar
@@ -43,7 +43,7 @@ class LaidOut:
 
 
 @dataclass(frozen=True, eq=False)
-class Coverage:
+class ObservedTime:
     """The time for which an arrivals input was observed."""
 
     first_day: int
@@ -55,7 +55,9 @@ def hours_of_week(wall: Integers) -> Integers:
     return blockwise(lambda times: (times // HOUR + 24 * THURSDAY) % (7 * 24), np.int16, wall)
 
 
-def lay_out(seen: Observations, audit: Audit, window: Window | None, rules: Rules) -> LaidOut:
+def count_arrivals(
+    seen: Observations, audit: Audit, window: Window | None, rules: Rules
+) -> CountedWindow:
     """Count the arrivals on a calendar. Stray dates at either end are left out."""
     wall, days = seen.wall, seen.days
     assert wall is not None and days is not None
@@ -83,7 +85,7 @@ def lay_out(seen: Observations, audit: Audit, window: Window | None, rules: Rule
     else:
         calendar = build_calendar(*grid, rules.holes, rules.heaps)
     thinned = calendar.exposure * np.repeat(logged, SLOTS_AN_HOUR, axis=1)
-    return LaidOut(replace(calendar, exposure=thinned), first, exposure, logged)
+    return CountedWindow(replace(calendar, exposure=thinned), first, exposure, logged)
 
 
 def _span(days: Integers, window: Window | None) -> tuple[int, int]:

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from checks.records import Ledger, Reason
 from flows.config.fields import seconds_in
-from flows.config.inputs import Arrivals
+from flows.config.inputs import ArrivalsSpec
 from flows.extract.table import Table
 from flows.extract.values import zones
 from flows.extract.values.column import DAY, HOUR, MINUTE, SECOND, Column, State
@@ -57,7 +57,7 @@ def interval_of(wall: Integers) -> int | None:
     return None
 
 
-def by_interval(table: Table, spec: Arrivals) -> tuple[Table, int]:
+def by_interval(table: Table, spec: ArrivalsSpec) -> tuple[Table, int]:
     """The table with a row for each count, dated by its interval's start; and that interval."""
     table = _in_long_form(table, spec) if len(spec.count) > 1 else table
     column = table.timestamps[spec.time]
@@ -86,7 +86,7 @@ def by_interval(table: Table, spec: Arrivals) -> tuple[Table, int]:
     return replace(table, timestamps=table.timestamps | {spec.time: moved}), interval
 
 
-def _in_long_form(table: Table, spec: Arrivals) -> Table:
+def _in_long_form(table: Table, spec: ArrivalsSpec) -> Table:
     """A row for each cell of a table that has a column for each time of day."""
     offsets = [time_of_day(name) for name in spec.count]
     if None in offsets or len(set(offsets)) < len(offsets):
@@ -118,12 +118,12 @@ def _in_long_form(table: Table, spec: Arrivals) -> Table:
     )
 
 
-def count_column(spec: Arrivals) -> str:
+def count_column(spec: ArrivalsSpec) -> str:
     """The name under which `by_interval`'s table has the counts."""
     return spec.count[0] if len(spec.count) == 1 else f"{spec.count[0]} to {spec.count[-1]}"
 
 
-def repeated_rows(table: Table, spec: Arrivals, used: Mask) -> Mask:
+def repeated_rows(table: Table, spec: ArrivalsSpec, used: Mask) -> Mask:
     """The earlier rows of an interval, in a report that mostly has just one for each."""
     rows, column = np.flatnonzero(used), table.timestamps[spec.time]
     rows = rows[column.states[rows] != State.REPEATED]  # autumn's hour rightly comes twice

@@ -10,7 +10,7 @@ from checks.populations import Levels
 from checks.replay.log import Log
 from flows.extract.values.column import DAY, SECOND
 from flows.extract.values.labels import mix
-from flows.transform.calendar import Coverage
+from flows.transform.calendar import ObservedTime
 from flows.transform.observations import Observations
 from modeling.arrivals.resolution import ticks_by_stretch
 from modeling.blockwise import blockwise, count_each
@@ -29,7 +29,7 @@ MOST_UNRECORDED = 0.15  # of the waits; with more, the rest may be unlike them
 
 
 @dataclass(frozen=True, eq=False)
-class Records:
+class ReplayRecords:
     """The observations behind a replay. Those of one customer have the same position."""
 
     arrivals: Observations
@@ -40,26 +40,26 @@ class Records:
 
 
 @dataclass(frozen=True, eq=False)
-class Customers:
+class LoggedCustomers:
     """The customers of a replay, and where they came from."""
 
     log: Log
     days: Integers  # the real day that each of the log's stands for
     unrecorded: float = 0.0  # the share whose wait should be in the log, and is not
 
-    def of(self, log: Log) -> "Customers":
+    def of(self, log: Log) -> "LoggedCustomers":
         """The same for a part of the log."""
         return replace(self, log=log)
 
 
 def as_customers(
-    records: Records,
-    coverage: Coverage,
+    records: ReplayRecords,
+    coverage: ObservedTime,
     since: int | None,
     limits: tuple[int, int],
     unit: str,
     seed: int,
-) -> Customers | None:
+) -> LoggedCustomers | None:
     """Pair the arrivals from the day `since` on with their durations.
 
     Beyond the first of the `limits` a log gives up weeks, and beyond the second, customers. It
@@ -104,7 +104,7 @@ def as_customers(
     span = Span(exposure[chosen], weekday_of(first_day + int(chosen[0])), Clock(unit), kept)
     times, groups = np.maximum(times[order], 0), _groups(seen, records.groups)
     log = Log(span, times, services, groups, found >= 0, stamped[order], seen.tick)
-    return _with_waits(Customers(log, first_day + chosen), seen, records, found)
+    return _with_waits(LoggedCustomers(log, first_day + chosen), seen, records, found)
 
 
 def _unrounded(stamped: Floats, tick: float, rng: np.random.Generator) -> Floats:
@@ -121,8 +121,8 @@ def _groups(seen: Observations, groups: Sequence[Levels]) -> Integers:
 
 
 def _with_waits(
-    customers: Customers, seen: Observations, records: Records, services: Integers
-) -> Customers:
+    customers: LoggedCustomers, seen: Observations, records: ReplayRecords, services: Integers
+) -> LoggedCustomers:
     """Add who gave up and after how long, and each one's recorded wait."""
     log = customers.log
     if records.patience:
@@ -139,7 +139,7 @@ def _with_waits(
         waits = _filled_from(delays, waits, seen.tick * SECOND / per_unit)
     unrecorded = float(np.isnan(waits).mean())
     usable = waits if unrecorded <= MOST_UNRECORDED else None
-    return Customers(replace(log, waits=usable), customers.days, unrecorded)
+    return LoggedCustomers(replace(log, waits=usable), customers.days, unrecorded)
 
 
 def _filled_from(delays: Floats, waits: Floats, tick: float) -> Floats:

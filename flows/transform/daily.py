@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from checks.drift.signals import DailyData
-from flows.config.inputs import Category, Routing, Staffing
+from flows.config.inputs import CategorySpec, RoutingSpec, StaffingSpec
 from flows.extract.values.column import DAY, HOUR
-from flows.jobs import InputJob
-from flows.stages.clean import CleanedInput
-from flows.transform.calendar import AS_GOOD_AS_ALL, LaidOut, hours_of_week
+from flows.inputs.cleaned import CleanedInput
+from flows.inputs.job import InputJob
+from flows.transform.calendar import AS_GOOD_AS_ALL, CountedWindow, hours_of_week
 from flows.transform.duty import as_counts, duty_of
 from flows.transform.observations import Audit, Observations
 from flows.transform.routes import STEP
@@ -22,12 +22,14 @@ MOST_LOST = 0.05  # of a day's arrivals, for its volume still to be judged
 MATURE = 0.8  # of a day's jobs must be in a log of finished ones before that day is judged
 
 
-def daily_data(job: InputJob, cleaned: CleanedInput, laid_out: LaidOut | None) -> DailyData | None:
-    """The records by day, or None where they have no dates. For arrivals, `laid_out` is theirs."""
+def daily_data(
+    job: InputJob, cleaned: CleanedInput, counted: CountedWindow | None
+) -> DailyData | None:
+    """The records by day, or None where they have no dates. For arrivals, `counted` is theirs."""
     spec, seen, audit = job.spec, cleaned.observations, cleaned.audit
     if seen.days is None or seen.undated:
         return None
-    if isinstance(spec, Staffing):
+    if isinstance(spec, StaffingSpec):
         duty = duty_of(seen, job.config.unit, [*job.excluded_days, *cleaned.atypical_days])
         return as_counts(duty, cleaned.ends_at_midnight)
     logged = _logged_by_day(seen, audit)
@@ -39,9 +41,9 @@ def daily_data(job: InputJob, cleaned: CleanedInput, laid_out: LaidOut | None) -
     days = seen.days
     assert days is not None and seen.wall is not None
     columns = list(getattr(spec, "split_by", ()))
-    if isinstance(spec, Category):
+    if isinstance(spec, CategorySpec):
         columns.append(spec.column)
-    if isinstance(spec, Routing):
+    if isinstance(spec, RoutingSpec):
         columns += [spec.activity, STEP]
     labels = {column: seen.labels[column] for column in columns}
     reasons = None
@@ -49,16 +51,16 @@ def daily_data(job: InputJob, cleaned: CleanedInput, laid_out: LaidOut | None) -
         dated = audit.days <= days[-1]
         kept = slice(None) if dated.all() else dated
         reasons = audit.days[kept], audit.reasons[kept]
-    if laid_out and laid_out.calendar.sampled:
-        shares = laid_out.calendar.exposure.mean(axis=1)
-        watched = {laid_out.first_day + int(day): shares[day] for day in np.flatnonzero(shares)}
+    if counted and counted.calendar.sampled:
+        shares = counted.calendar.exposure.mean(axis=1)
+        watched = {counted.first_day + int(day): shares[day] for day in np.flatnonzero(shares)}
         hours, whole = hours_of_week(seen.wall) % 24, np.array(list(watched))
         return DailyData(days, None, labels, hours, whole, reasons, logged=watched, shaped=False)
-    if laid_out:
-        whole = _whole_days(laid_out, job.excluded_days, cleaned.ends_at_midnight)
+    if counted:
+        whole = _whole_days(counted, job.excluded_days, cleaned.ends_at_midnight)
         whole = whole[whole <= days[-1]] if logged else whole
         hours = hours_of_week(seen.wall) % 24
-        shaped = not laid_out.calendar.counted or laid_out.calendar.tick < DAY_SECONDS
+        shaped = not counted.calendar.counted or counted.calendar.tick < DAY_SECONDS
         return DailyData(days, None, labels, hours, whole, reasons, logged=logged, shaped=shaped)
     values = seen.values
     if values is not None and values.ndim > 1:
@@ -81,9 +83,9 @@ def _logged_by_day(seen: Observations, audit: Audit) -> dict[int, float]:
     return dict(zip(days.tolist(), np.maximum(shares, 1e-3).tolist(), strict=True))
 
 
-def _whole_days(laid_out: LaidOut, excluded: list[int], ends_at_midnight: bool) -> Integers:
+def _whole_days(counted: CountedWindow, excluded: list[int], ends_at_midnight: bool) -> Integers:
     """The days that are not excluded, nor cut short by a hole or by the log's start or end."""
-    calendar, first = laid_out.calendar, laid_out.first_day
+    calendar, first = counted.calendar, counted.first_day
     whole = ~np.isin(first + np.arange(len(calendar.counts)), excluded)
     whole[-1] &= ends_at_midnight or calendar.tick < DAY_SECONDS  # dates cannot show where it stops
     for start, end in calendar.holes:

@@ -10,7 +10,7 @@ import numpy as np
 from checks.records import Reason, Records
 from checks.scorecard import DayFigures
 from checks.span import first_and_last_day
-from flows.config.inputs import Arrivals
+from flows.config.inputs import ArrivalsSpec
 from flows.extract.source import Extract
 from flows.extract.values import zones
 from flows.extract.values.column import DAY, HOUR
@@ -83,7 +83,9 @@ def without_days(
     return seen[np.flatnonzero(~np.isin(seen.days, list(days)))], audit
 
 
-def archive_of(spec: Arrivals, extracts: Sequence[Extract], seen: Observations) -> dict[int, float]:
+def archive_of(
+    spec: ArrivalsSpec, extracts: Sequence[Extract], seen: Observations
+) -> dict[int, float]:
     """The arrivals on each day before the window, as far as the logs tell without being loaded.
 
     A source's rows are counted when it is parsed. They stand for the input's arrivals, in the
@@ -108,7 +110,7 @@ def archive_of(spec: Arrivals, extracts: Sequence[Extract], seen: Observations) 
     return {day: share * totals[day] for day in range(first, window.start)}
 
 
-def _counted_by_day(spec: Arrivals, extract: Extract) -> dict[int, int]:
+def _counted_by_day(spec: ArrivalsSpec, extract: Extract) -> dict[int, int]:
     table, _ = counts.by_interval(extract.table, spec)
     times, numbers = table.timestamps[spec.time], table.numbers[counts.count_column(spec)]
     used = times.present & numbers.present & scope.satisfies(table, spec.where) & ~table.duplicate

@@ -10,7 +10,7 @@ from checks.last_check.quantities import DRAWS, Figures
 from checks.regimes import Regime
 from checks.unfinished import Unfinished
 from flows.extract.values.column import DAY, HOUR
-from flows.transform.calendar import LaidOut
+from flows.transform.calendar import CountedWindow
 from flows.transform.observations import Observations
 from modeling.arrivals.calendar import SLOTS_AN_HOUR, Calendar, in_blocks
 from modeling.blockwise import blockwise, count_each
@@ -93,7 +93,7 @@ def plain_values(seen: Observations, regime: Regime) -> Floats | None:
 
 
 def arrival_figures(
-    seen: Observations, window: LaidOut, current: Calendar, micros_a_unit: float
+    seen: Observations, window: CountedWindow, current: Calendar, micros_a_unit: float
 ) -> ArrivalFigures:
     """Count the arrivals afresh from their timestamps, with none of the calendar's judgements."""
     assert seen.wall is not None

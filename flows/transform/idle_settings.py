@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
-from flows.config.inputs import Arrivals, Duration, FromLog, Routing
+from flows.config.inputs import ArrivalsSpec, DurationSpec, FromLog, RoutingSpec
+from flows.config.nights import today
 from flows.config.project import Config
 from flows.config.sources import Source
 from flows.extract import column_plan
@@ -11,7 +12,6 @@ from flows.extract.formats.batch import column_key
 from flows.extract.source import Extract
 from flows.extract.table import Table
 from flows.extract.window import date_of
-from flows.nights import today
 from nightfit.errors import suggest
 
 FEWEST_ROWS = 20  # in a smaller log, a level can well be absent
@@ -28,10 +28,10 @@ def of_levels(table: Table, spec: FromLog, source: Source) -> Iterator[str]:
         for column, levels in condition.items()
         for level in (*(levels.among or ()), *levels.besides)
     ]
-    if isinstance(spec, Duration):
+    if isinstance(spec, DurationSpec):
         named += [("from_activity", "activity", level) for level in spec.from_activity]
         named += [("to_activity", "activity", level) for level in spec.to_activity]
-    if isinstance(spec, Routing):
+    if isinstance(spec, RoutingSpec):
         named += [("ends_with", spec.activity, level) for level in spec.ends_with]
     for key, column, level in named:
         if len(table) and level and not table.labels[column].among([level]).any():
@@ -115,7 +115,7 @@ def _next_year(day: date) -> date:
 
 def of_input(spec: object) -> Iterator[str]:
     """A warning for each key that the input's other keys leave nothing to do."""
-    if isinstance(spec, Arrivals) and spec.scheduled:
+    if isinstance(spec, ArrivalsSpec) and spec.scheduled:
         idle = ("interval", "busyness", "bursts", "batches", "heaps", "day_starts")
         for key in sorted(spec.model_fields_set.intersection(idle)):
             yield f"`{key}` does nothing, as scheduled arrivals keep to their timetable."

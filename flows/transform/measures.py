@@ -7,15 +7,15 @@ import numpy as np
 from checks.records import Ledger, Reason
 from checks.unfinished import Jobs
 from flows.config.inputs import (
-    Arrivals,
-    Category,
-    Duration,
+    ArrivalsSpec,
+    CategorySpec,
+    DurationSpec,
     FromLog,
-    Gap,
-    Measured,
-    Quantity,
-    Routing,
-    Staffing,
+    GapSpec,
+    MeasuredSpec,
+    QuantitySpec,
+    RoutingSpec,
+    StaffingSpec,
 )
 from flows.config.project import Config
 from flows.config.sources import Source
@@ -75,20 +75,20 @@ class Measurer:
 
     def measure(self, name: str, spec: FromLog) -> Measurement:
         """Give each record's value of the quantity `name`, and which values are censored."""
-        if isinstance(spec, Arrivals):
+        if isinstance(spec, ArrivalsSpec):
             return Measurement(self._arrivals(spec))
-        if isinstance(spec, Category):
+        if isinstance(spec, CategorySpec):
             labels = self.columns.labels[spec.column] = self.table.labels[spec.column]
             self.ledger.exclude(labels.among([BLANK]), Reason.MISSING, spec.column)
             return Measurement()
-        if isinstance(spec, Staffing):
+        if isinstance(spec, StaffingSpec):
             return self._services(name, spec)
-        if isinstance(spec, Routing):
+        if isinstance(spec, RoutingSpec):
             return self._steps(spec)
         censored = scope.satisfies(self.table, spec.censored_when) if spec.censored_when else None
-        if isinstance(spec, Gap):
+        if isinstance(spec, GapSpec):
             measured, blamed = self._gaps(spec), spec.time
-        elif isinstance(spec, Measured):
+        elif isinstance(spec, MeasuredSpec):
             measured, blamed = Measurement(self._numbers(spec)), spec.column
         elif spec.in_state:
             measured, blamed = self._spells(spec), str(spec.time)
@@ -111,11 +111,11 @@ class Measurer:
         low, high = self.config.bounds_of(spec)
         low = low if spec.kind == "value" else max(low, 0)
         if np.isfinite(low) or np.isfinite(high):
-            unit = self.config.unit if isinstance(spec, Duration | Gap) else spec.kind
+            unit = self.config.unit if isinstance(spec, DurationSpec | GapSpec) else spec.kind
             self.columns.bounded[f"{name} ({unit})"] = values, low, high
         return replace(measured, values=values, censored=censored)
 
-    def _services(self, name: str, spec: Staffing) -> Measurement:
+    def _services(self, name: str, spec: StaffingSpec) -> Measurement:
         """A row with no resource or no start is one that nobody served."""
         resource, began = (
             self.table.labels[str(spec.resource)],
@@ -125,7 +125,7 @@ class Measurer:
         self.ledger.exclude(unserved, Reason.FILTERED)
         return replace(self.measure(name, spec.service), labels={RESOURCE: resource})
 
-    def _steps(self, spec: Routing) -> Measurement:
+    def _steps(self, spec: RoutingSpec) -> Measurement:
         table = self.table
         activity = self.columns.labels[spec.activity] = table.labels[spec.activity]
         self.ledger.exclude(activity.among([BLANK]), Reason.MISSING, spec.activity)
@@ -145,7 +145,7 @@ class Measurer:
         scope.require(self.ledger, self.table, name, column)
         return column
 
-    def _elapsed(self, earlier: str, later: str, spec: Quantity, blamed: str) -> Measurement:
+    def _elapsed(self, earlier: str, later: str, spec: QuantitySpec, blamed: str) -> Measurement:
         """The time between two of the timestamps in `columns`."""
         self.columns.ordered.append((earlier, later))
         start, end = self.columns.timestamps[earlier], self.columns.timestamps[later]
@@ -154,7 +154,7 @@ class Measurer:
         self.ledger.exclude(ambiguous, Reason.AMBIGUOUS_CLOCK, blamed)
         return Measurement(micros / self._micros, began=start, ended=end, end=later)
 
-    def _arrivals(self, spec: Arrivals) -> Floats | None:
+    def _arrivals(self, spec: ArrivalsSpec) -> Floats | None:
         # The repeated hour needs no resolving: rates go by the wall clock, with that hour doubled.
         name = spec.scheduled or spec.time
         planned = self._timestamp(name)
@@ -170,7 +170,7 @@ class Measurer:
             self.ledger.exclude(ahead & ~actual.present, Reason.OUTSIDE_WINDOW)
         return np.where(actual.present, (actual.values - planned.values) / self._micros, np.nan)
 
-    def _counted_arrivals(self, spec: Arrivals) -> Floats:
+    def _counted_arrivals(self, spec: ArrivalsSpec) -> Floats:
         name, column = count_column(spec), self.table.numbers[count_column(spec)]
         if spec.missing_rows == "zero":  # a blank count is then a zero too
             states = np.where(column.states == State.MISSING, np.uint8(State.GOOD), column.states)
@@ -182,18 +182,18 @@ class Measurer:
         return counts
 
     def _counts(self, name: str) -> Floats:
-        counts = self._numbers(Measured.model_construct(kind="count", column=name))
+        counts = self._numbers(MeasuredSpec.model_construct(kind="count", column=name))
         self.ledger.exclude(counts < 0, Reason.NEGATIVE, name)
         return counts
 
-    def _averages(self, name: str, count: str, spec: Duration) -> Measurement:
+    def _averages(self, name: str, count: str, spec: DurationSpec) -> Measurement:
         """An interval in which nothing was handled has no average, whatever the report writes."""
         for column in (self.table.numbers[count], self.table.numbers[name]):
             self.ledger.exclude(column.present & (column.values == 0), Reason.FILTERED)
         weights = self._counts(count)
         return Measurement(self._durations_in(name, spec), weights=weights)
 
-    def _spells(self, spec: Duration) -> Measurement:
+    def _spells(self, spec: DurationSpec) -> Measurement:
         self._timestamp(str(spec.time))
         spells = find_spells(self.table, self.ledger, spec)
         if spells.single_polls > MOST_SINGLE_POLLS:
@@ -203,7 +203,9 @@ class Measurer:
             )
         return Measurement(spells.lengths / self._micros, spells.censored)
 
-    def _between(self, start: str, end: str, spec: Duration, censored: Mask | None) -> Measurement:
+    def _between(
+        self, start: str, end: str, spec: DurationSpec, censored: Mask | None
+    ) -> Measurement:
         began, ended = self._timestamp(start), self.table.timestamps[end]
         if spec.else_end:
             ended, lacking = ended.copy(), ended.states == State.MISSING
@@ -224,7 +226,7 @@ class Measurer:
         self.columns.timestamps[end] = ended
         return self._elapsed(start, end, spec, blamed=end)
 
-    def _durations_in(self, name: str, spec: Duration) -> Floats:
+    def _durations_in(self, name: str, spec: DurationSpec) -> Floats:
         column = self._number(name)
         unit = setting_of(self.source, self.source.units, name) or spec.column_unit
         if unit is None and self.table.units.get(name) == SHOWN_AS_HOURS:
@@ -251,7 +253,7 @@ class Measurer:
     def _factor(self, column: str) -> float:
         return setting_of(self.source, self.source.factors, column) or 1
 
-    def _numbers(self, spec: Measured) -> Floats:
+    def _numbers(self, spec: MeasuredSpec) -> Floats:
         column = self._number(spec.column)
         values = column.values * self._factor(spec.column)
         unlike = column.states != State.GOOD
@@ -261,7 +263,7 @@ class Measurer:
         self.ledger.exclude(unlike, Reason.UNPARSEABLE, spec.column)
         return np.asarray(values)
 
-    def _gaps(self, spec: Gap) -> Measurement:
+    def _gaps(self, spec: GapSpec) -> Measurement:
         times = self._timestamp(spec.time).values
         rows, starts = scope.by_key_and_time(self.ledger, self.table, spec.key, times)
         self.ledger.exclude(scope.marked(len(self.table), rows[starts]), Reason.FIRST_EVENT)
@@ -277,7 +279,7 @@ class Measurer:
             latest = latest[self.table.keys[column][latest] != 0]
         return replace(measured, latest=latest)
 
-    def _between_activities(self, spec: Duration) -> Measurement:
+    def _between_activities(self, spec: DurationSpec) -> Measurement:
         """From the end of each `from` step to the start of the `to` step that comes next."""
         table, activity = self.table, self.table.labels["activity"]
         begins, end = step_times(table), table.timestamps["end"]
@@ -303,7 +305,7 @@ class Measurer:
         measured = self._elapsed("end", "next start", spec, blamed="end")
         return replace(measured, superseded=rows[:-1][repeated])
 
-    def _within_bounds(self, values: Floats, spec: Quantity, blamed: str) -> Floats:
+    def _within_bounds(self, values: Floats, spec: QuantitySpec, blamed: str) -> Floats:
         low, high = self.config.bounds_of(spec)
         if np.isinf(low) and np.isinf(high):
             return values

@@ -8,7 +8,16 @@ import numpy as np
 import pyarrow as pa
 
 from checks.records import Ledger, Reason
-from flows.config.inputs import Arrivals, Category, Duration, FromLog, Gap, Joint, Routing, Staffing
+from flows.config.inputs import (
+    ArrivalsSpec,
+    CategorySpec,
+    DurationSpec,
+    FromLog,
+    GapSpec,
+    JointSpec,
+    RoutingSpec,
+    StaffingSpec,
+)
 from flows.config.project import Config
 from flows.extract.table import Table
 from flows.extract.values import zones
@@ -40,7 +49,7 @@ def observe(config: Config, name: str, tables: Mapping[str, Table]) -> Observed:
     """Measure an input in each of its sources' tables, with any inputs that it is pooled with."""
     parts = config.parts(name)
     # A joint input's parts are measured together, and a pooled input's one by one.
-    is_joint = isinstance(config.inputs[name], Joint)
+    is_joint = isinstance(config.inputs[name], JointSpec)
     together = [parts] if is_joint else [{part: spec} for part, spec in parts.items()]
     results = []
     for specs in together:
@@ -76,13 +85,13 @@ def unused_columns_of(
 
 def dating_timestamp(spec: FromLog, table: Table) -> str | None:
     """The timestamp column that places an input's records in time, if there is one."""
-    if isinstance(spec, Arrivals):
+    if isinstance(spec, ArrivalsSpec):
         return spec.scheduled or spec.time
     if spec.time:
         return spec.time
-    if isinstance(spec, Duration) and (spec.start or spec.from_activity):
+    if isinstance(spec, DurationSpec) and (spec.start or spec.from_activity):
         return spec.start or "end"
-    if isinstance(spec, Staffing | Routing):
+    if isinstance(spec, StaffingSpec | RoutingSpec):
         return getattr(spec, "start", "start")
     return next(iter(table.timestamps), None)
 
@@ -92,7 +101,7 @@ def _from_table(
 ) -> Observed:
     """Several specs are the parts of a joint input: a record is used only if it has them all."""
     (quantity, spec), interval = next(iter(specs.items())), None
-    if isinstance(spec, Arrivals) and spec.count:
+    if isinstance(spec, ArrivalsSpec) and spec.count:
         table, interval = counts.by_interval(table, spec)
     ledger = Ledger(len(table))
     dating = dating_timestamp(spec, table)
@@ -107,10 +116,10 @@ def _from_table(
     measured = [measurer.measure(part, each) for part, each in specs.items()]
     follow_up = FollowUp(config, table, ledger, columns)
     watch = None
-    if isinstance(spec, Arrivals) and spec.is_study and wall is not None:
+    if isinstance(spec, ArrivalsSpec) and spec.is_study and wall is not None:
         watch = studies.watch_of(table, spec, ledger, wall, notes)
     if (
-        interval or watch or isinstance(spec, Staffing | Routing)
+        interval or watch or isinstance(spec, StaffingSpec | RoutingSpec)
     ):  # none waits for its jobs to finish
         followed = FollowedUp(measured[0].values, None)
     elif len(specs) > 1:
@@ -130,7 +139,7 @@ def _from_table(
         seen = replace(seen, weights=weights[_rows_of(seen)])
     if (boundaries := measured[0].boundaries) is not None:
         seen = replace(seen, boundaries=boundaries[_rows_of(seen)])
-    if isinstance(spec, Arrivals) and interval and wall is not None:
+    if isinstance(spec, ArrivalsSpec) and interval and wall is not None:
         assert seen.wall is not None and seen.values is not None
         notes += counts.doubts_of(seen.wall, seen.values)
         dated = table.timestamps[spec.time].present
@@ -161,19 +170,19 @@ def _rows_of(seen: Observations) -> Integers:
 def _followed_up(
     follow_up: FollowUp, source: str, spec: FromLog, measured: Measurement, dating: str | None
 ) -> FollowedUp:
-    if isinstance(spec, Duration):
+    if isinstance(spec, DurationSpec):
         return follow_up.of_jobs(spec, measured)
-    if isinstance(spec, Gap):
+    if isinstance(spec, GapSpec):
         return follow_up.of_gaps(spec, measured)
-    timetabled = isinstance(spec, Arrivals) and spec.scheduled
+    timetabled = isinstance(spec, ArrivalsSpec) and spec.scheduled
     followed = FollowedUp(measured.values, measured.censored)
     if not dating or timetabled or follow_up.table.undated:
         return followed
-    by = (spec.column, *spec.split_by) if isinstance(spec, Category) else spec.split_by
+    by = (spec.column, *spec.split_by) if isinstance(spec, CategorySpec) else spec.split_by
     if (cut := follow_up.of_rows(source, dating, by)) is None:
         return followed
     found, rows = cut
-    if isinstance(spec, Category):
+    if isinstance(spec, CategorySpec):
         starts = follow_up.table.timestamps[dating].values[rows]
         followed = replace(followed, unlogged=Unlogged(rows, starts))
     return replace(followed, found=found)
@@ -185,7 +194,7 @@ def _finished_together(
     """A joint input cannot censor, so it leaves out the open records, and says if they are many."""
     unfinished, absent = np.zeros(len(follow_up.table), bool), 0
     for spec, each in zip(specs, measured, strict=True):
-        if isinstance(spec, Duration):
+        if isinstance(spec, DurationSpec):
             followed = follow_up.of_jobs(spec, each)
             absent = max(absent, len(followed.unlogged.rows))
             each = replace(each, censored=followed.censored)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flows.config.inputs import Routing
+from flows.config.inputs import RoutingSpec
 from flows.extract.table import Table
 from flows.extract.values import zones
 from flows.extract.values.column import DAY, SECOND, Column
@@ -22,7 +22,7 @@ MOST_ACTIVITIES = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Routes:
+class StepLabels:
     """What is derived for each row of a table."""
 
     labels: dict[str, Labels]
@@ -40,7 +40,7 @@ def step_times(table: Table, time: str | None = None) -> Column:
     )
 
 
-def find_routes(table: Table, spec: Routing, wanted: Mask) -> Routes:
+def find_routes(table: Table, spec: RoutingSpec, wanted: Mask) -> StepLabels:
     """Put each case's steps in order. Steps that are not `wanted` only show that it went on.
 
     Steps before the window and on excluded dates keep their places, so no false step is made.
@@ -70,7 +70,7 @@ def find_routes(table: Table, spec: Routing, wanted: Mask) -> Routes:
     names = (*activity.names, BLANK)
     labels = {PREVIOUS: Labels(previous, names), FOLLOWING: Labels(following, names)}
     labels |= {column: _of_case(table.labels[column], rows, cases) for column in spec.split_by}
-    return Routes(labels | {STEP: _named_steps(labels[PREVIOUS], activity)}, boundaries)
+    return StepLabels(labels | {STEP: _named_steps(labels[PREVIOUS], activity)}, boundaries)
 
 
 def _oldest_first(rows: Integers, cases: Integers, times: Integers) -> Integers:
@@ -80,7 +80,7 @@ def _oldest_first(rows: Integers, cases: Integers, times: Integers) -> Integers:
     return rows[::-1] if directions.sum() < 0 else rows
 
 
-def _boundaries(spec: Routing, cases: Integers, activity: Labels, times: Integers) -> Floats:
+def _boundaries(spec: RoutingSpec, cases: Integers, activity: Labels, times: Integers) -> Floats:
     """For each case, the chance that its first step is its true first, and likewise its last."""
     goes_on, codes, seconds = cases[1:] == cases[:-1], activity.codes, times / SECOND
     firsts, lasts = np.append(True, ~goes_on), np.append(~goes_on, True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from checks.records import Ledger, Reason
-from flows.config.inputs import Duration
+from flows.config.inputs import DurationSpec
 from flows.extract.table import Table
 from flows.extract.values import zones
 from flows.extract.values.column import DAY
@@ -38,7 +38,7 @@ class _History:
     poll: float | None  # the usual step, unless the log is of changes
 
 
-def find_spells(table: Table, ledger: Ledger, spec: Duration) -> Spells:
+def find_spells(table: Table, ledger: Ledger, spec: DurationSpec) -> Spells:
     """Measure the spells, and give every row that does not begin one its reason.
 
     A spell whose start was not seen is left out, and one whose end was not is censored.
@@ -79,7 +79,7 @@ def find_spells(table: Table, ledger: Ledger, spec: Duration) -> Spells:
     return Spells(by_row, scope.marked(size, heads[~end_seen[which]]), float(single))
 
 
-def _history(table: Table, spec: Duration, ledger: Ledger) -> _History:
+def _history(table: Table, spec: DurationSpec, ledger: Ledger) -> _History:
     """Rows that are filtered or before the window still show when a later spell begins."""
     column, (name,) = table.timestamps[str(spec.time)], spec.in_state
     usable = column.present & ~table.duplicate & ~table.broken

@@ -6,7 +6,7 @@ import numpy as np
 
 from checks.records import Ledger, Reason
 from flows.config.fields import period_in
-from flows.config.inputs import Arrivals
+from flows.config.inputs import ArrivalsSpec
 from flows.extract.table import Table
 from flows.extract.values.column import DAY, SECOND
 from flows.extract.values.labels import combine
@@ -18,7 +18,7 @@ BETWEEN_SESSIONS = 4 * 3600 * SECOND  # a silence this long parts two sessions o
 
 
 def watch_of(
-    table: Table, spec: Arrivals, ledger: Ledger, wall: Integers, notes: list[str]
+    table: Table, spec: ArrivalsSpec, ledger: Ledger, wall: Integers, notes: list[str]
 ) -> Watch | None:
     """When the input's arrivals were watched. Any outside the stated periods are left out."""
     if spec.observed:
@@ -43,7 +43,7 @@ def sessions_of(wall: Integers, names: Integers) -> Integers:
 
 
 def _stated(
-    table: Table, spec: Arrivals, ledger: Ledger, wall: Integers, notes: list[str]
+    table: Table, spec: ArrivalsSpec, ledger: Ledger, wall: Integers, notes: list[str]
 ) -> Watch:
     if table.window is None:
         raise ConfigError("observed gives dates, but the log has none. Use observed_by.")

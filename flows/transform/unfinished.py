@@ -7,7 +7,7 @@ import numpy as np
 
 from checks.records import INCOMPLETE, Ledger, Reason
 from checks.unfinished import Jobs, Unfinished
-from flows.config.inputs import Duration, Gap
+from flows.config.inputs import DurationSpec, GapSpec
 from flows.config.project import Config
 from flows.extract.table import Table
 from flows.extract.values import zones
@@ -59,7 +59,7 @@ class FollowUp:
     def _micros(self) -> float:
         return SECONDS_IN[self.config.unit] * SECOND
 
-    def of_jobs(self, spec: Duration, measured: Measurement) -> FollowedUp:
+    def of_jobs(self, spec: DurationSpec, measured: Measurement) -> FollowedUp:
         """Censor the open jobs at the log's end, or add those that the log does not hold yet."""
         values, censored, began = measured.values, measured.censored, measured.began
         stated = censored is not None and not spec.still_open  # the config says which are open
@@ -87,7 +87,7 @@ class FollowUp:
             judged = jobs.blank_ends(log_end)
         else:
             judged = BlankEnds(jobs.blank & spec.still_open)
-        found = replace(found, doubt=judged.doubt, shorter=judged.shorter)
+        found = replace(found, longer=judged.longer, shorter=judged.shorter)
         rows = np.flatnonzero(judged.still_open)
         ages = np.maximum(log_end - began.values[rows], 0) / self._micros
         low, high = self.config.bounds_of(spec)
@@ -153,7 +153,7 @@ class FollowUp:
         found = replace(found, records=records, completeness=completeness, absent=len(rows))
         return FollowedUp(values, censored, Unlogged(rows, jobs.starts[rows], ages), found=found)
 
-    def of_gaps(self, spec: Gap, measured: Measurement) -> FollowedUp:
+    def of_gaps(self, spec: GapSpec, measured: Measurement) -> FollowedUp:
         """Date each gap by its start, and add the open gap since each key's last record."""
         assert measured.began is not None and measured.latest is not None
         began, times = measured.began.values, self.table.timestamps[spec.time]
@@ -181,7 +181,7 @@ class FollowUp:
         return replace(
             plain,
             unlogged=Unlogged(rows[kept], since.values[rows[kept]], ages[kept]),
-            found=Unfinished(log_end, used, int(kept.sum()), lost, judged.doubt, judged.shorter),
+            found=Unfinished(log_end, used, int(kept.sum()), lost, judged.longer, judged.shorter),
         )
 
     def of_rows(
@@ -260,5 +260,5 @@ def _ends_in(config: Config, source: str) -> dict[str, bool | None]:
     return {
         spec.end: spec.finished_only
         for spec in config.inputs.values()
-        if isinstance(spec, Duration) and spec.end and source in spec.source
+        if isinstance(spec, DurationSpec) and spec.end and source in spec.source
     }

@@ -3,9 +3,9 @@
 import numpy as np
 
 from checks.scorecard import Track
-from flows.jobs import InputJob
-from flows.stages.clean import CleanedInput
-from flows.transform.calendar import LaidOut
+from flows.inputs.cleaned import CleanedInput
+from flows.inputs.job import InputJob
+from flows.transform.calendar import CountedWindow
 from modeling.arrivals.day_types import CLOSED_SURPRISE
 from modeling.forecasting.series import DailySeries
 from modeling.forecasting.volume import LONGEST_HISTORY
@@ -15,7 +15,7 @@ MOSTLY_OBSERVED = 0.8  # of a day's arrivals, for the rest to be made up in prop
 
 
 def daily_volumes(
-    job: InputJob, cleaned: CleanedInput, laid_out: LaidOut, rates: Floats
+    job: InputJob, cleaned: CleanedInput, counted: CountedWindow, rates: Floats
 ) -> DailySeries:
     """The days' arrivals, with NaN for a day that was not observed.
 
@@ -25,8 +25,8 @@ def daily_volumes(
     assert cleaned.window is not None
     track = Track.from_json(job.comparable_prior.track if job.comparable_prior else None)
     earlier = {**track.volumes, **cleaned.archive}
-    end, calendar = cleaned.window.end, laid_out.calendar
-    first = max(min([laid_out.first_day, *earlier]), end - LONGEST_HISTORY)
+    end, calendar = cleaned.window.end, counted.calendar
+    first = max(min([counted.first_day, *earlier]), end - LONGEST_HISTORY)
     series = DailySeries(first, np.array([earlier.get(day, np.nan) for day in range(first, end)]))
     # In the archive, a silent day that is usually busy is a hole, unless the calendar explains it.
     busy = series.weekday_means()[series.weekdays] > CLOSED_SURPRISE
@@ -37,7 +37,7 @@ def daily_volumes(
     due, seen = profiles.sum(axis=1), np.sum(profiles * calendar.exposure, axis=1)
     shares = np.where(due > 0, seen / np.maximum(due, 1e-300), 1.0)
     totals = calendar.counts.sum(axis=1) / np.where(shares >= MOSTLY_OBSERVED, shares, np.nan)
-    days = laid_out.first_day + np.arange(len(totals))
+    days = counted.first_day + np.arange(len(totals))
     inside = (days >= first) & (days < end)
     series.values[days[inside] - first] = totals[inside]
     for day in atypical:

@@ -22,7 +22,7 @@ MATERIAL = 0.03  # of a day's volume
 QUIET_WEEKDAY, SHUT_WEEKDAY = 0.9, 0.02  # of the mean day
 
 
-class Kind(StrEnum):
+class Occasion(StrEnum):
     """Why a day is not an ordinary one."""
 
     CLOSURE = "closure"
@@ -36,15 +36,15 @@ class Kind(StrEnum):
 
 
 # These are no part of the typical week. The rest are, but drift is not judged on them.
-ATYPICAL = (Kind.CLOSURE, Kind.OWN, Kind.HOLIDAY, Kind.BRIDGE)
+ATYPICAL = (Occasion.CLOSURE, Occasion.OWN, Occasion.HOLIDAY, Occasion.BRIDGE)
 # Before any has been seen: the standard deviations of a kind's effect, and of each name's about it.
 _PRIOR_SPREAD = {
-    Kind.OWN: (0.0, 1.0),
-    Kind.HOLIDAY: (0.2, 0.25),
-    Kind.BRIDGE: (0.25, 0.15),
-    Kind.EVE: (0.08, 0.12),
-    Kind.AFTER: (0.08, 0.08),
-    Kind.WEEKEND: (0.08, 0.1),
+    Occasion.OWN: (0.0, 1.0),
+    Occasion.HOLIDAY: (0.2, 0.25),
+    Occasion.BRIDGE: (0.25, 0.15),
+    Occasion.EVE: (0.08, 0.12),
+    Occasion.AFTER: (0.08, 0.08),
+    Occasion.WEEKEND: (0.08, 0.1),
 }
 BRIDGE_AS_HOLIDAY = 0.5  # the share of a holiday's fall that is first expected of a bridge
 
@@ -53,7 +53,7 @@ BRIDGE_AS_HOLIDAY = 0.5  # the share of a holiday's fall that is first expected 
 class Special:
     """A day's kind, and the name of the holiday or occasion that it goes with."""
 
-    kind: Kind
+    kind: Occasion
     name: str
 
 
@@ -73,20 +73,20 @@ def around_holidays(holidays: Mapping[int, str], weekend: Collection[int]) -> di
     def is_off(day: int) -> bool:
         return day in holidays or weekday_of(day) in weekend
 
-    found = {day: Special(Kind.HOLIDAY, name) for day, name in holidays.items()}
+    found = {day: Special(Occasion.HOLIDAY, name) for day, name in holidays.items()}
     for day, name in sorted(holidays.items()):
         following = [d for d in range(day + 1, day + LONGEST_BRIDGE + 1) if d in holidays]
         bridged = list(range(day + 1, following[0])) if following else []
         bridged += [day + 1] if not is_off(day + 1) and is_off(day + 2) else []
         for each in bridged:
-            found.setdefault(each, Special(Kind.BRIDGE, name))
+            found.setdefault(each, Special(Occasion.BRIDGE, name))
     for day, name in sorted(holidays.items()):
-        for step, kind in ((-1, Kind.EVE), (1, Kind.AFTER)):
+        for step, kind in ((-1, Occasion.EVE), (1, Occasion.AFTER)):
             near = day + step
             while is_off(near):
-                found.setdefault(near, Special(Kind.WEEKEND, name))
+                found.setdefault(near, Special(Occasion.WEEKEND, name))
                 near += step
-            if kind == Kind.AFTER or near == day - 1:
+            if kind == Occasion.AFTER or near == day - 1:
                 found.setdefault(near, Special(kind, name))
     return found
 
@@ -99,7 +99,7 @@ def turns_of_months(series: DailySeries, until: int, off: Collection[int]) -> di
     firsts = np.flatnonzero(np.diff(days.astype("datetime64[D]").astype("datetime64[M]"))) + 1
     names = {-1: "the last day of the month", 0: "the first day of the month", 1: "its second day"}
     return {
-        int(days[first + step]): Special(Kind.MONTH, name)
+        int(days[first + step]): Special(Occasion.MONTH, name)
         for first in firsts
         for step, name in names.items()
         if first + step < len(days)
@@ -114,33 +114,33 @@ def estimate_effects(
     level, profile = _ordinary_volume(ordinary)
     usual = level * profile[series.weekdays]
     if not profile.any():
-        return {day: Effect(float(each.kind != Kind.CLOSURE)) for day, each in specials.items()}
+        return {day: Effect(float(each.kind != Occasion.CLOSURE)) for day, each in specials.items()}
     departures = np.abs(ordinary.values - usual) / np.sqrt(np.maximum(usual, 1e-9))
     dispersion = max(float(1.25 * np.nanmean(departures[usual > 0])) ** 2, 1.0)
     busiest = int(np.argmax(profile))
 
     def opens(day: int) -> bool:
         """Whether it is one of the operation's own days, on a weekday that is usually shut."""
-        return specials[day].kind == Kind.OWN and profile[weekday_of(day)] < SHUT_WEEKDAY
+        return specials[day].kind == Occasion.OWN and profile[weekday_of(day)] < SHUT_WEEKDAY
 
-    def kind_of(day: int) -> tuple[Kind, bool, bool]:
+    def kind_of(day: int) -> tuple[Occasion, bool, bool]:
         return specials[day].kind, bool(profile[weekday_of(day)] < QUIET_WEEKDAY), opens(day)
 
     def prior(day: int) -> float:
         (kind, is_quiet, _), own = kind_of(day), profile[weekday_of(day)]
         quietest = float(profile.min() / own) if own and profile.min() < QUIET_WEEKDAY else 1.0
-        if kind == Kind.BRIDGE and own:
-            of_holidays = seen[Kind.HOLIDAY, is_quiet, False]
-            holiday = quietest + _posterior(of_holidays, Special(Kind.HOLIDAY, ""), quietest)[0]
+        if kind == Occasion.BRIDGE and own:
+            of_holidays = seen[Occasion.HOLIDAY, is_quiet, False]
+            holiday = quietest + _posterior(of_holidays, Special(Occasion.HOLIDAY, ""), quietest)[0]
             return 1 - BRIDGE_AS_HOLIDAY * float(np.clip(1 - holiday, 0, 1))
-        return quietest if kind == Kind.HOLIDAY else float(not opens(day))
+        return quietest if kind == Occasion.HOLIDAY else float(not opens(day))
 
     # By kind and then by name: each day's departure from its prior, with its variance.
-    seen: dict[tuple[Kind, bool, bool], dict[str, list[tuple[float, float]]]]
+    seen: dict[tuple[Occasion, bool, bool], dict[str, list[tuple[float, float]]]]
     seen = defaultdict(lambda: defaultdict(list))
     past = [day for day in specials if series.first <= day < series.end]
     # The holidays go first, as a bridge's prior rests on them.
-    for day in sorted(past, key=lambda day: specials[day].kind != Kind.HOLIDAY):
+    for day in sorted(past, key=lambda day: specials[day].kind != Occasion.HOLIDAY):
         volume = series.values[day - series.first]
         due = level[day - series.first] * profile[busiest if opens(day) else weekday_of(day)]
         if np.isfinite(volume) and due > 0:
@@ -148,7 +148,7 @@ def estimate_effects(
             seen[kind_of(day)][specials[day].name].append((departure, dispersion / due))
     effects = {}
     for day, special in specials.items():
-        if special.kind == Kind.CLOSURE:
+        if special.kind == Occasion.CLOSURE:
             effects[day] = Effect(0.0)
         elif series.first <= day < until:
             offset, variance = _posterior(seen[kind_of(day)], special, prior(day))
@@ -181,7 +181,10 @@ def _posterior(
     """The mean and variance of a name's departure from its prior, given those of its kind."""
     of_kind, of_name = (spread**2 for spread in _PRIOR_SPREAD[special.kind])
     # An operation may well work through such days, so the first that is seen can undo the prior.
-    mean, variance = 0.0, of_kind + (1 - prior) ** 2 * (bool(by_name) and special.kind != Kind.OWN)
+    mean, variance = (
+        0.0,
+        of_kind + (1 - prior) ** 2 * (bool(by_name) and special.kind != Occasion.OWN),
+    )
     for name, days in by_name.items():
         if name != special.name and days:
             other, error = _pooled(days)

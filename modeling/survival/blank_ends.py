@@ -30,7 +30,7 @@ class BlankEnds:
     still_open: Mask
     # Where the curve has not plainly levelled off: how much longer the mean would be, at least and
     # as a share of itself, if the ends that are taken as lost were open too.
-    doubt: float = 0.0
+    longer: float = 0.0
     # And how much shorter, if every job that outlasts the finished ones has lost its end.
     shorter: float = 0.0
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from modeling.forecasting.level import Level
 from modeling.forecasting.series import weekday_of
-from modeling.forecasting.special_days import ATYPICAL, Effect, Kind, Special
+from modeling.forecasting.special_days import ATYPICAL, Effect, Occasion, Special
 from modeling.forecasting.volume import FEWEST_DAYS, HORIZON, VolumeForecast
 from nightfit.arrays import Floats
 from reports.narrative.dates import day_text
@@ -21,7 +21,7 @@ ALARM_NOT_FOLLOWED = (
 
 def special_name(special: Special) -> str:
     """A special day as a chart's label has it."""
-    named_alone = special.kind in (Kind.HOLIDAY, Kind.OWN, Kind.CLOSURE)
+    named_alone = special.kind in (Occasion.HOLIDAY, Occasion.OWN, Occasion.CLOSURE)
     return special.name if named_alone else f"{special.kind} ({special.name})"
 
 
@@ -63,7 +63,7 @@ def of_volume(
         if start <= day < start + HORIZON
         and each.kind in ATYPICAL
         and day in effects
-        and (week[weekday_of(day)] or each.kind == Kind.OWN)
+        and (week[weekday_of(day)] or each.kind == Occasion.OWN)
     ]
     if coming:
         more = "; and more" if len(coming) > MOST_NAMED else ""
@@ -75,7 +75,7 @@ def of_volume(
 
 def _coming(special: Special, effect: Effect, expected: float) -> str:
     size = f"{effect.ratio - 1:+.0%}" if effect.like is None else f"{number(expected, 3)} arrivals"
-    is_assumed = not effect.seen and special.kind != Kind.CLOSURE
+    is_assumed = not effect.seen and special.kind != Occasion.CLOSURE
     return f"{special_name(special)}, {size}{' (assumed, as it is not in the log)' * is_assumed}"
 
 

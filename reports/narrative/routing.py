@@ -10,7 +10,7 @@ from checks.populations import Group
 from checks.regimes import Regime
 from modeling.routing.chain import Chain, Steps
 from nightfit.arrays import Floats
-from reports.evidence import Description, Section, Table
+from reports.evidence import Description, Section, TextTable
 from reports.narrative.populations import title
 from reports.narrative.regimes import regime_findings
 
@@ -94,7 +94,7 @@ def _section(steps: Steps, chain: Chain) -> Section:
             "of a drawn case, which is whole."
         )
     header = ("Activity", "Visits a case, in the log", "In a drawn case", "Goes on to")
-    return Section(findings=tuple(findings), tables=(Table(header, tuple(rows), (1, 2)),))
+    return Section(findings=tuple(findings), tables=(TextTable(header, tuple(rows), (1, 2)),))
 
 
 def _likeliest(chances: Floats, names: Sequence[str]) -> str:

@@ -45,14 +45,14 @@ def unfinished_findings(found: Sequence[Unfinished], kind: str) -> list[str]:
 def unfinished_warnings(found: Sequence[Unfinished], kind: str) -> list[str]:
     """The guesses about them that move the published figure by over a tenth."""
     warnings = []
-    if (doubt := max((each.doubt for each in found), default=0)) > MATERIAL_GAP:
+    if (longer := max((each.longer for each in found), default=0)) > MATERIAL_GAP:
         lost = sum(each.lost for each in found)
         guess = f"{lost:,} jobs with no end are taken to have lost it"
         if kind == "gap":
             guess = f"{lost:,} keys are taken never to come again"
         warnings.append(
             f"{guess}, but the log is too short to be sure. If they are still open, the mean is at "
-            f"least {doubt:.0%} longer. Set still_open, or say which with censored_when."
+            f"least {longer:.0%} longer. Set still_open, or say which with censored_when."
         )
     least = min((e.completeness.chances[-1] for e in found if e.completeness), default=1)
     if least * (1 + MATERIAL_GAP) < 1:

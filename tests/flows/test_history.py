@@ -89,7 +89,7 @@ def test_drift_says_what_it_does_to_the_wait_and_is_announced_once(project, web)
 
 def test_a_failing_webhook_never_loses_a_release_or_tells_its_address(project, web, monkeypatch):
     monkeypatch.setenv("HOOK", f"{web.url}/secret-token")
-    monkeypatch.setattr("flows.http_client.BACKOFF_SECONDS", 0)
+    monkeypatch.setattr("flows.support.http_client.BACKOFF_SECONDS", 0)
     project.configure(
         'alerts = { webhook = "${HOOK}", on = ["published", "failed"] }\n' + BOTH
     ).write("logs/1.csv", calls())

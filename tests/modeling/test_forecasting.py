@@ -6,7 +6,7 @@ from scipy import stats
 
 from modeling.forecasting.level import present_level
 from modeling.forecasting.series import DailySeries, weekday_of
-from modeling.forecasting.special_days import Kind, Special, around_holidays, estimate_effects
+from modeling.forecasting.special_days import Occasion, Special, around_holidays, estimate_effects
 from modeling.forecasting.steps import find_steps
 from modeling.forecasting.volume import HORIZON, count_band, forecast_volume
 
@@ -79,8 +79,8 @@ def test_a_holiday_never_seen_is_taken_as_the_quietest_weekday_and_is_less_sure(
 def test_the_days_around_holidays_are_named():
     christmas = MONDAY + 353  # a Thursday
     found = around_holidays({christmas: "Christmas", christmas + 7: "New Year"}, (5, 6))
-    assert found[christmas - 1].kind == Kind.EVE
-    assert {found[christmas + step].kind for step in range(1, 7)} == {Kind.BRIDGE}
+    assert found[christmas - 1].kind == Occasion.EVE
+    assert {found[christmas + step].kind for step in range(1, 7)} == {Occasion.BRIDGE}
 
 
 @pytest.mark.parametrize("rise", [1.0, 1.5])
@@ -176,7 +176,7 @@ def test_a_step_at_a_month_s_end_is_no_effect_of_the_month():
 def test_a_special_day_is_learnt_on_a_weekday_that_is_usually_shut():
     saturdays, truth = [40, 82, 145], weekdays_only(154, 100.0)
     truth[saturdays] = 200
-    specials = {MONDAY + day: Special(Kind.OWN, "Open day") for day in saturdays}
+    specials = {MONDAY + day: Special(Occasion.OWN, "Open day") for day in saturdays}
     found = ahead(counts(truth[:140]), specials)
     assert found.expected[:14] == pytest.approx(truth[140:], rel=0.1)
 

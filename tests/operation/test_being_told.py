@@ -22,7 +22,7 @@ TODAY = (pd.Timestamp(datetime.now(UTC).date()) - MONDAY).days
 
 @pytest.fixture(autouse=True)
 def _no_waiting(monkeypatch):
-    monkeypatch.setattr("flows.http_client.BACKOFF_SECONDS", 0)
+    monkeypatch.setattr("flows.support.http_client.BACKOFF_SECONDS", 0)
 
 
 @pytest.fixture

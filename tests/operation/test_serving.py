@@ -8,9 +8,9 @@ from datetime import UTC, datetime, timedelta
 import pandas as pd
 import pytest
 
-from flows import version
 from flows.config.project import load_config
 from flows.extract.locate import locate
+from flows.support import version
 from tests.project import BOTH, CALLS, MONDAY, QUICK, SOURCE, TALK, calls, stretched, told
 
 CONFIG = QUICK + SOURCE + TALK

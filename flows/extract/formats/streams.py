@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from flows.extract import limits
 from flows.extract.files import LogFile
-from flows.extract.names import holds_workbook, zip_members
+from flows.support.log_names import holds_workbook, zip_members
 from nightfit.errors import SourceError, TransientError
 
 BLOCK = 16 << 20

@@ -12,7 +12,7 @@ from reports.narrative.holds import HOLD_ENDED_BY_CONFIG, removed_while_held
 from reports.summary import headline
 
 
-class Kind(StrEnum):
+class EventKind(StrEnum):
     """What happened, by the name that `alerts.on` and Prefect's events have for it."""
 
     PUBLISHED = "published"
@@ -24,14 +24,16 @@ class Kind(StrEnum):
 
     def is_among(self, wanted: Collection[str]) -> bool:
         """Whether `alerts.on` asks for it. Whoever asks for failures gets every kind of them."""
-        return self in wanted or (self in (Kind.STOPPED, Kind.MISSED) and Kind.FAILED in wanted)
+        return self in wanted or (
+            self in (EventKind.STOPPED, EventKind.MISSED) and EventKind.FAILED in wanted
+        )
 
 
 @dataclass(frozen=True)
 class Event:
     """One thing to tell people: a sentence, and details for programs."""
 
-    kind: Kind
+    kind: EventKind
     text: str
     details: dict[str, object] = field(default_factory=dict)
 
@@ -40,14 +42,16 @@ def standing(outcome: Outcome) -> dict[str, Event]:
     """Every alarm, hold and stopped export that stands, under a key that lasts as long as it."""
     release, where, found = outcome.release, _where(outcome), {}
     for name, text in {**(release.stopped if release else {}), **outcome.stopped}.items():
-        found[f"stopped {name}"] = Event(Kind.STOPPED, text, where | {"source": name})
+        found[f"stopped {name}"] = Event(EventKind.STOPPED, text, where | {"source": name})
     for name, state in outcome.inputs.items():
         details = where | {"input": name}
         if state.drift == DriftStatus.DRIFT:
             text = f"{name} has drifted. {state.evidence}"
-            found[f"drift {name}"] = Event(Kind.DRIFT, text, details)
+            found[f"drift {name}"] = Event(EventKind.DRIFT, text, details)
         if name in outcome.held:
-            found[f"held {name}"] = Event(Kind.HELD, f"{name} is held. {state.reason}", details)
+            found[f"held {name}"] = Event(
+                EventKind.HELD, f"{name} is held. {state.reason}", details
+            )
     return found
 
 
@@ -59,17 +63,17 @@ def events_of(outcome: Outcome, announced: Collection[str]) -> list[Event]:
         known -= {f"drift {name}" for name, state in outcome.inputs.items() if state.raised}
     events = [event for key, event in standing(outcome).items() if key not in known]
     if release is None:
-        return events or [Event(Kind.FAILED, headline(None, False))]
+        return events or [Event(EventKind.FAILED, headline(None, False))]
     if not outcome.published:
         return events
     for name, state in outcome.inputs.items():
         if HOLD_ENDED_BY_CONFIG in state.warnings:
             text = f"{name}: {HOLD_ENDED_BY_CONFIG}"
-            events.append(Event(Kind.HELD, text, where | {"input": name}))
+            events.append(Event(EventKind.HELD, text, where | {"input": name}))
     for name in holds_removed(before, release) if before else ():
-        events.append(Event(Kind.HELD, removed_while_held(name), where | {"input": name}))
+        events.append(Event(EventKind.HELD, removed_while_held(name), where | {"input": name}))
     text = f"Published release {release.version}. {outcome.remark}".strip()
-    return [Event(Kind.PUBLISHED, text, where), *events]
+    return [Event(EventKind.PUBLISHED, text, where), *events]
 
 
 def _where(outcome: Outcome) -> dict[str, object]:
@@ -88,4 +92,4 @@ def reason_for(error: BaseException) -> str:
 
 def failure(reason: str) -> Event:
     """The event for a refresh that did not reach its end."""
-    return Event(Kind.FAILED, f"The refresh failed, and nothing was published. {reason}")
+    return Event(EventKind.FAILED, f"The refresh failed, and nothing was published. {reason}")

@@ -6,12 +6,11 @@ from datetime import date
 from typing import TypeVar
 
 from flows.config.fields import seconds_in
-from flows.config.inputs import Arrivals, InputConfig, Opinion, Quantity
+from flows.config.inputs import ArrivalsSpec, InputConfig, Opinion, QuantitySpec
 from flows.config.project import Config
 from flows.execution.workers import Workers
 from flows.extract.window import day_number
-from flows.releases.previous import Prior
-from flows.releases.serving import has_same_identity
+from flows.inputs.prior import Prior
 from flows.transform.calendar import Rules
 from nightfit.streams import Seed
 from reports.parameters import Entry
@@ -60,7 +59,7 @@ class InputJob:
     @property
     def is_arrivals(self) -> bool:
         """Whether its model is an arrival process, and not a distribution."""
-        return isinstance(self.spec, Arrivals)
+        return isinstance(self.spec, ArrivalsSpec)
 
     @property
     def is_stated(self) -> bool:
@@ -75,8 +74,11 @@ class InputJob:
 
     @property
     def comparable_prior(self) -> Prior | None:
-        """The prior, if it was derived in the same way. Any other can be kept, but not compared."""
-        same = self.prior and has_same_identity(self.config, self.name, self.prior.state)
+        """The prior, if it was derived in the same way. Any other can be kept, but not compared.
+
+        Where the logs live and which dates are excluded are no part of that.
+        """
+        same = self.prior and self.prior.state.settings in self.config.digests_of(self.name)
         return self.prior if same else None
 
     @property
@@ -93,7 +95,7 @@ class InputJob:
     @property
     def fallback(self) -> Opinion | None:
         """The expert's estimate that serves until there are enough records."""
-        return self.spec.fallback if isinstance(self.spec, Quantity) else None
+        return self.spec.fallback if isinstance(self.spec, QuantitySpec) else None
 
     @property
     def may_fall_back(self) -> bool:
@@ -130,7 +132,7 @@ class InputJob:
     def calendar_rules(self) -> Rules:
         """What the config says about laying out its arrivals."""
         spec = self.spec
-        assert isinstance(spec, Arrivals)
+        assert isinstance(spec, ArrivalsSpec)
         holes = seconds_in(spec.holes) if isinstance(spec.holes, str) else spec.holes
         plain = spec.heaps is None and spec.process == "poisson"
         heaps = False if spec.scheduled or plain else spec.heaps

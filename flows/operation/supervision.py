@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
-from flows import alerts
 from flows.config.fields import seconds_in
+from flows.config.nights import next_due, today
 from flows.config.project import Compute, Config, load_config
 from flows.execution.time_limit import time_limit
-from flows.journal import Journal
-from flows.nights import next_due, today
+from flows.operation import alerts
+from flows.operation.journal import Journal
 from flows.releases.lineage import Outcome
 from nightfit.errors import ConfigError
 from reports.store.runs import Result

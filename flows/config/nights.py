@@ -45,3 +45,8 @@ def nights_between(
     if last < first:
         raise ConfigError(f"{last_name} ({last}) is before {first_name} ({first}). Swap them.")
     return [first + timedelta(days) for days in range((last - first).days + 1)]
+
+
+def latest_window_end(timezone: str) -> date:
+    """No window ends after tomorrow, which takes in all of today."""
+    return today(timezone) + timedelta(1)

@@ -7,17 +7,18 @@ from pathlib import Path
 
 from checks.scorecard import DAYS_AHEAD, Score, Scorecard, Track
 from checks.span import first_and_last_day
-from flows.config.inputs import Arrivals, Quantity
+from flows.config.inputs import ArrivalsSpec, QuantitySpec
 from flows.config.project import Config
 from flows.execution.progress import report_progress
 from flows.extract.window import date_of, day_number
-from flows.jobs import InputJob, SourceJob
+from flows.inputs.job import InputJob, SourceJob
+from flows.inputs.pulled import PulledSource
 from flows.releases.tracks import advanced
 from flows.stages.check_iid import check_iid
 from flows.stages.clean import clean
 from flows.stages.estimate_rates import estimate_rates
 from flows.stages.fit import fit
-from flows.stages.pull import PulledSource, locate_logs, pull
+from flows.stages.pull import locate_logs, pull
 from nightfit.errors import ConfigError, EmptySourceError, ModelError
 from reports.store.local import locked
 
@@ -43,7 +44,9 @@ def backtest(
 ) -> Backtest:
     """Refit these inputs, or all that are forecast, on each night, and score the week after it."""
     scorable = [
-        name for name, spec in config.inputs.items() if isinstance(spec, Arrivals | Quantity)
+        name
+        for name, spec in config.inputs.items()
+        if isinstance(spec, ArrivalsSpec | QuantitySpec)
     ]
     for name in set(names) - set(scorable):
         raise ConfigError(

@@ -9,7 +9,7 @@ MOST_CHOICES = 9
 
 
 @dataclass(frozen=True)
-class Choice:
+class Answer:
     """One answer, and the keys that would give it."""
 
     meaning: str
@@ -17,11 +17,11 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Assumption:
     """A question that nobody was there to answer. Its first choice was taken."""
 
     question: str
-    choices: tuple[Choice, ...]
+    choices: tuple[Answer, ...]
 
     @property
     def warning(self) -> str:
@@ -34,16 +34,16 @@ class Doubt:
 
 
 @dataclass
-class Doubts:
-    """Settles each doubt, and keeps those that were settled by a guess."""
+class Interview:
+    """Asks each question, and keeps those that had to be answered by a guess."""
 
     ask: Ask | None = None
-    guessed: list[Doubt] = field(default_factory=list)
+    guessed: list[Assumption] = field(default_factory=list)
 
-    def choose(self, question: str, *choices: Choice) -> int:
+    def choose(self, question: str, *choices: Answer) -> int:
         """The index of the user's choice, or 0 if there is no user to ask."""
         choices = choices[:MOST_CHOICES]
         if self.ask:
             return self.ask(question, [each.meaning for each in choices])
-        self.guessed.append(Doubt(question, choices))
+        self.guessed.append(Assumption(question, choices))
         return 0

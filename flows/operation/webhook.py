@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from http import HTTPStatus
 from typing import Any
 
-from flows.secrets import expand
+from flows.support.secrets import expand
 from nightfit.errors import NightfitError
 
 TIMEOUT_SECONDS = 10
@@ -20,7 +20,7 @@ def post(address: str, project: str, alerts: Sequence[dict[str, Any]]) -> str | 
     """
     import requests
 
-    from flows.http_client import Session
+    from flows.support.http_client import Session
 
     try:
         url = expand(address)

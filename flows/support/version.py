@@ -7,7 +7,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PACKAGES = ("checks", "flows", "modeling", "nightfit", "reports")
 SOURCE_SUFFIXES = (".py", ".html", ".css", ".json")
 _COMMENT = re.compile(rb"(?m)^ *#.*\n|  # [^\"'\n]*$")

@@ -5,7 +5,7 @@ from functools import cache
 
 from flows.config.project import Config
 from flows.extract.window import date_of, day_number
-from modeling.forecasting.special_days import Kind, Special, around_holidays
+from modeling.forecasting.special_days import Occasion, Special, around_holidays
 
 MOST_YEARS = 30  # before the last; a stray date must not ask for centuries
 
@@ -17,8 +17,8 @@ def special_days(config: Config, first: int, last: int) -> dict[int, Special]:
         end = date_of(last).year + 1
         found |= _public(config.holidays, max(date_of(first).year - 1, end - MOST_YEARS), end)
     for name, dates in config.special_days.items():
-        found |= dict.fromkeys(map(day_number, dates), Special(Kind.OWN, name))
-    found |= dict.fromkeys(map(day_number, config.closures), Special(Kind.CLOSURE, "Closed"))
+        found |= dict.fromkeys(map(day_number, dates), Special(Occasion.OWN, name))
+    found |= dict.fromkeys(map(day_number, config.closures), Special(Occasion.CLOSURE, "Closed"))
     return {day: special for day, special in found.items() if first <= day <= last}
 
 

@@ -12,11 +12,11 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from flows import webhook
-from flows.alerts import Event, Kind
-from flows.checksummed_json import read_checksummed, write_checksummed
 from flows.config.channels import Channels
+from flows.operation import webhook
+from flows.operation.alerts import Event, EventKind
 from flows.releases.writing import write_metrics, write_overview
+from flows.support.checksummed_json import read_checksummed, write_checksummed
 from nightfit.errors import NightfitError
 from reports.narrative import runs as sentences
 from reports.store.runs import MOST_UNDELIVERED, Result, Run, Runs, timestamp
@@ -84,7 +84,7 @@ class Journal:
             return []
         self.end(run, Result.KILLED, message)
         killed = replace(run, result=Result.KILLED, message=message)
-        return [Event(Kind.FAILED, sentences.failed(killed))]
+        return [Event(EventKind.FAILED, sentences.failed(killed))]
 
     def look_back(self, next_due: datetime | None = None) -> list[Event]:
         """Record any run that has died or never started, and give an event for each."""
@@ -167,8 +167,12 @@ def _noticed(runs: Runs, now: datetime) -> tuple[Runs, list[Event]]:
     """The record with its dead runs and any missed night settled, and an event for each."""
     seen = runs.as_seen_at(now)
     died = [after for before, after in zip(runs.runs, seen.runs, strict=True) if before != after]
-    events = [Event(Kind.FAILED, sentences.failed(run), {"killed": run.started_at}) for run in died]
+    events = [
+        Event(EventKind.FAILED, sentences.failed(run), {"killed": run.started_at}) for run in died
+    ]
     if runs.next_due and runs.is_overdue(now) and runs.told_of != runs.next_due:
-        events.append(Event(Kind.MISSED, sentences.missed(runs.next_due), {"due": runs.next_due}))
+        events.append(
+            Event(EventKind.MISSED, sentences.missed(runs.next_due), {"due": runs.next_due})
+        )
         seen = replace(seen, told_of=runs.next_due)
     return seen, events

@@ -7,7 +7,7 @@ from checks.iid import IidVerdict
 from checks.populations import Levels
 from checks.regimes import Regime
 from checks.scorecard import Statement
-from flows.transform.calendar import Coverage
+from flows.transform.calendar import ObservedTime
 from flows.transform.figures import LogFigures
 from flows.transform.observations import Observations
 from modeling.forecasting.series import DailySeries
@@ -75,7 +75,7 @@ class Fitted:
     groups: tuple[FittedGroup, ...] = ()
     period: Period | None = None
     replicates: Json = field(default_factory=dict)  # of the bootstrap
-    coverage: Coverage | None = None  # of arrivals
+    coverage: ObservedTime | None = None  # of arrivals
     origin: Origin = Origin.DATA
     forecast: bool = False  # the config has moved the model away from the records
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)  # of `summary_of`

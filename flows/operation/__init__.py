@@ -1,0 +1,1 @@
+"""Running refreshes unattended: their record, their alerts, and backtests of past nights."""
