@@ -15,7 +15,8 @@ import pandas as pd
 from flows.config.project import Config
 from flows.extract.locate import locate
 from flows.extract.source import extract
-from flows.transform.observe import observe
+from flows.inputs.job import InputJob
+from flows.kinds.catalogue import kind_of
 from nightfit.errors import NightfitError
 
 _SCRAPS = (
@@ -104,7 +105,7 @@ def try_damaged(seed: int, folder: Path) -> bool:
     try:
         table = extract(config, "log", locate(config, "log"), None).table
         for name in _INPUTS:
-            seen, audit, _ = observe(config, name, {"log": table})
+            seen, audit, _ = kind_of(InputJob(config, name, None)).observe({"log": table})
             assert audit.records.read == len(table) + table.never_loaded >= len(seen)
     except NightfitError:
         return False

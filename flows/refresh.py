@@ -4,14 +4,15 @@ from datetime import date
 
 from flows.execution.runner import Pending, Runner
 from flows.execution.stage import Stage
+from flows.inputs.fitted import ReplayInput
 from flows.inputs.job import workers_of
-from flows.releases.holds import Decision, decide, decide_stated
+from flows.kinds.catalogue import kind_of
+from flows.kinds.stated import stated
+from flows.releases.holds import Decision, decide
 from flows.releases.lineage import Outcome, open_lineage
-from flows.replaying import ReplayInput
 from flows.stages.check_iid import check_iid
 from flows.stages.check_quality import check_quality, check_source_quality
 from flows.stages.clean import clean
-from flows.stages.estimate_rates import estimate_rates
 from flows.stages.fit import fit
 from flows.stages.publish import publish
 from flows.stages.pull import locate_logs, pull
@@ -43,16 +44,13 @@ def refresh(runner: Runner, as_of: date | None = None, *, in_sequence: bool = Fa
         decisions: dict[str, Pending[Decision]] = {}
         for job in lineage.input_jobs():
             if job.is_stated:
-                decisions[job.name] = runner.join(decide_stated, job)
+                decisions[job.name] = runner.join(Decision, job, stated(job))
                 continue
             cleaned = start(Stage.CLEAN, job, clean, job.own(pulled))
             # The gate runs beside the fit, and `decide` drops a model whose records fail it.
             quality = start(Stage.CHECK_QUALITY, job, check_quality, cleaned, job.own(suites))
             iid = start(Stage.CHECK_IID, job, check_iid, cleaned)
-            if job.is_arrivals:
-                model = start(Stage.ESTIMATE_RATES, job, estimate_rates, cleaned, iid)
-            else:
-                model = start(Stage.FIT, job, fit, cleaned, iid, job.others(models))
+            model = start(kind_of(job).stage, job, fit, cleaned, iid, job.others(models))
             models[job.name] = runner.join(replay_input, job, cleaned, iid, model)
             decisions[job.name] = runner.join(
                 decide, job, cleaned, quality, iid, model, job.others(decisions)

@@ -17,7 +17,8 @@ from flows.cli import main
 from flows.config.project import load_config
 from flows.extract.locate import locate
 from flows.extract.source import extract
-from flows.transform.observe import observe
+from flows.inputs.job import InputJob
+from flows.kinds.catalogue import kind_of
 
 ROOT = Path(__file__).parent.parent
 NIGHTFIT = [sys.executable, "-m", "flows"]
@@ -152,4 +153,4 @@ class Project:
         config = load_config(self.config)
         sources = config.sources_of(name)
         tables = {s: extract(config, s, locate(config, s, as_of), as_of).table for s in sources}
-        return observe(config, name, tables)[:2]
+        return kind_of(InputJob(config, name, None)).observe(tables)[:2]

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from nightfit.errors import suggest
+from nightfit.errors import ConfigError, suggest
 from nightfit.units import SECONDS_IN
 
 _ABBREVIATIONS = {
@@ -38,7 +38,7 @@ class UnknownKeyError(ValueError):
         self.key = key
 
 
-class Section(BaseModel):
+class ConfigTable(BaseModel):
     """A table of the config, which refuses keys that it does not know."""
 
     model_config = ConfigDict(frozen=True, defer_build=True, allow_inf_nan=False)
@@ -163,3 +163,10 @@ ONE_OR_SEVERAL = BeforeValidator(_texts)
 Texts = Annotated[tuple[str, ...], ONE_OR_SEVERAL]
 Dates = Annotated[tuple[date, ...], BeforeValidator(_dates)]
 Share = Annotated[float, Field(ge=0, le=1)]
+
+
+def require_known(key: str, given: Texts, known: list[str]) -> None:
+    """Raise ConfigError if a key names anything that is not known."""
+    for name in given:
+        if name not in known:
+            raise ConfigError(f"{key} is {name!r}, which it cannot be. {suggest(name, known)}")

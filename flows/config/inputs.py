@@ -1,95 +1,61 @@
 """The `[inputs.*]` tables: what to derive from the logs, and any choices made by hand."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from flows.config.columns import ColumnPlan, given_columns
 from flows.config.fields import (
     Amount,
-    Dates,
+    ConfigTable,
     Length,
-    Section,
-    Share,
     Texts,
     Unit,
+    in_unit,
     period_in,
+    require_known,
     seconds_in,
 )
+from flows.config.input_keys import Bounds, Condition, Gate, InputSpec, LevelChoice, Logged, Opinion
 from flows.config.shifts import roster_of
 from modeling.fitting.fit import checked_families
+from nightfit.errors import ConfigError
 from nightfit.units import DAY_SECONDS
 
+if TYPE_CHECKING:
+    from flows.config.project import Config
 
-def _refuse(section: Section, keys: set[str], why: str) -> None:
+# An end before its start has crossed midnight if that makes it at most this long.
+HALF_DAY_SECONDS = 43200.0
+
+
+def _refuse(section: ConfigTable, keys: set[str], why: str) -> None:
     for key in sorted(keys & section.model_fields_set):
         raise ValueError(f"{key} {why}.")
 
 
-class Gate(Section):
-    """Limits beyond which an input is held. Those left out come from the top-level table."""
+class _Derived(InputSpec):
+    """An input that lacks these keys of a logged one, and so has their defaults."""
 
-    min_records: Annotated[int, Field(ge=1)] = 20
-    max_missing: Share = 0.25
-    max_dirty: Share = 0.2
-    allow_constant: bool = False
-
-
-class Levels(Section):
-    """The levels of a column that a condition selects.
-
-    `["A", "B"]` keeps those levels; `{ not = ["C"] }` keeps all the others.
-    """
-
-    among: Texts | None = Field(None, alias="in")
-    besides: Texts = Field((), alias="not")
+    exclude_dates: ClassVar[tuple[date, ...]] = ()
+    regime: ClassVar[str] = "current"
+    on_drift: ClassVar[str | None] = None
 
 
-Condition = dict[
-    str, Annotated[Levels, BeforeValidator(lambda v: v if isinstance(v, dict) else {"in": v})]
-]
-
-
-class Bounds(Section):
-    """The range of valid values. Records outside it are flagged."""
-
-    min: Amount | None = None
-    max: Amount | None = None
-
-
-class Opinion(Section):
-    """An expert's numbers. Which of them are given decides the family, unless it is named."""
-
-    family: Literal["constant", "uniform", "triangular", "beta", "pert", "exponential"] | None = (
-        None
-    )
-    value: Amount | None = None
-    min: Amount | None = None
-    mode: Amount | None = None
-    max: Amount | None = None
-    mean: Amount | None = None
-    breakpoints: tuple[Amount, ...] = ()
-    probabilities: tuple[float, ...] = ()
-
-
-class ExpertSpec(Opinion):
+class ExpertSpec(Opinion, _Derived):
     """An input that comes from an opinion, with no log."""
 
     kind: Literal["expert"]
 
+    is_time: ClassVar[bool] = True
+    source: ClassVar[Texts] = ()
+    gate: ClassVar[Gate] = Gate()
 
-class Logged(Section):
-    """The keys that every input from a log takes."""
-
-    source: Annotated[Texts, Field(min_length=1)]
-    time: str | None = None
-    where: Condition = Field(default_factory=dict)
-    split_by: Texts = ()
-    once_per: Texts = ()
-    exclude_dates: Dates = ()
-    gate: Gate = Gate()
-    regime: Literal["current", "all"] = "current"
-    on_drift: Literal["publish", "hold"] | None = None
+    @property
+    def opinion(self) -> Opinion:
+        return self
 
 
 class ArrivalsSpec(Logged):
@@ -114,6 +80,9 @@ class ArrivalsSpec(Logged):
     missing_rows: Literal["zero", "unobserved"] | None = None
     observed: Texts = ()
     observed_by: Texts = ()
+
+    is_time: ClassVar[bool] = True
+    dates_its_source: ClassVar[bool] = True
 
     @property
     def is_study(self) -> bool:
@@ -161,6 +130,25 @@ class ArrivalsSpec(Logged):
             raise ValueError(f'{time!r} must be a whole hour of the day, such as "06:00".')
         return time
 
+    @property
+    def dated_by(self) -> str:
+        return self.scheduled or self.time
+
+    @property
+    def reads_whole_log(self) -> bool:
+        return bool(self.count)  # its forecast needs the counts before the window
+
+    def column_plan(self) -> ColumnPlan:
+        own = ColumnPlan(given_columns(self.scheduled), self.count, keys=self.observed_by)
+        return own | super().column_plan()
+
+    def key_columns(self) -> dict[str, Texts]:
+        return super().key_columns() | {"observed_by": self.observed_by}
+
+    def idle_keys(self) -> list[str]:
+        of_rates = {"interval", "busyness", "bursts", "batches", "heaps", "day_starts"}
+        return sorted(self.model_fields_set & of_rates) if self.scheduled else []
+
 
 class QuantitySpec(Logged):
     """The keys that durations, gaps, values and counts share."""
@@ -178,11 +166,33 @@ class QuantitySpec(Logged):
     by_time: bool | None = None
     serial: bool | None = None
 
+    suggests_columns: ClassVar[bool] = True
+
     @field_validator("families")
     @classmethod
     def _known_families(cls, families: tuple[str, ...]) -> tuple[str, ...]:
         checked_families(families)
         return families
+
+    @property
+    def opinion(self) -> Opinion | None:
+        return self.fallback
+
+    def parts(self, config: "Config", name: str) -> dict[str, Logged]:
+        return dict(config.inputs_of(QuantitySpec, (name, *self.pool_with)))
+
+    def column_plan(self) -> ColumnPlan:
+        return ColumnPlan(labels=(*self.where, *self.censored_when)) | super().column_plan()
+
+    def conditions(self) -> dict[str, Condition]:
+        return super().conditions() | {"censored_when": self.censored_when}
+
+    def check_references(self, config: "Config", name: str) -> None:
+        others = [each for each in config.inputs_of(type(self)) if each != name]
+        require_known(f"inputs.{name}.pool_with", self.pool_with, others)
+        low, high = config.bounds_of(self)
+        if low >= high:
+            raise ConfigError(f"inputs.{name}.valid: min ({low:g}) must be below max ({high:g}).")
 
 
 class DurationSpec(QuantitySpec):
@@ -206,6 +216,8 @@ class DurationSpec(QuantitySpec):
     by_day: bool | None = None
     by_batch: bool | None = None
     cv: Annotated[float, Field(gt=0)] | None = None
+
+    is_time: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _keys_that_go_together(self) -> Self:
@@ -248,6 +260,44 @@ class DurationSpec(QuantitySpec):
             raise ValueError("still_open and finished_only cannot both be true of one log.")
         return self
 
+    @property
+    def is_outcome(self) -> bool:
+        return self.role == "outcome"
+
+    @property
+    def variant(self) -> str | None:
+        return "averages" if self.average_of else None
+
+    @property
+    def dated_by(self) -> str | None:
+        return self.time or self.start or ("end" if self.from_activity else None)
+
+    def column_plan(self) -> ColumnPlan:
+        plan, follows = super().column_plan(), {}
+        if self.in_state:
+            return plan | ColumnPlan(labels=(*self.in_state, *self.until), keys=self.key)
+        if self.from_activity:
+            return ColumnPlan(("end", "start"), labels=("activity",), keys=("case",)) | plan
+        if self.start and self.end:
+            limit = in_unit(self.valid.max, "seconds") if isinstance(self.valid.max, str) else 0.0
+            within_a_day = HALF_DAY_SECONDS < limit < 2 * HALF_DAY_SECONDS
+            follows[self.end] = self.start, limit if within_a_day else HALF_DAY_SECONDS
+        timestamps = given_columns(self.start, self.end, self.else_end)
+        return plan | ColumnPlan(
+            timestamps, given_columns(self.column, self.average_of), follows=follows
+        )
+
+    def conditions(self) -> dict[str, Condition]:
+        return super().conditions() | {
+            "in_state": self.in_state,
+            "until": self.until,
+            "from_activity": {"activity": LevelChoice.model_construct(among=self.from_activity)},
+            "to_activity": {"activity": LevelChoice.model_construct(among=self.to_activity)},
+        }
+
+    def key_columns(self) -> dict[str, Texts]:
+        return super().key_columns() | {"key": self.key}
+
 
 class GapSpec(QuantitySpec):
     """The time since the previous record, or the previous one with the same `key`."""
@@ -257,6 +307,14 @@ class GapSpec(QuantitySpec):
     key: Texts = ()
     since: str | None = None
     still_open: bool | None = None
+
+    is_time: ClassVar[bool] = True
+
+    def column_plan(self) -> ColumnPlan:
+        return super().column_plan() | ColumnPlan(given_columns(self.since), keys=self.key)
+
+    def key_columns(self) -> dict[str, Texts]:
+        return super().key_columns() | {"key": self.key}
 
 
 class MeasuredSpec(QuantitySpec):
@@ -272,12 +330,18 @@ class MeasuredSpec(QuantitySpec):
                 raise ValueError(f"{amount!r} is a time, but a {self.kind} has no unit.")
         return self
 
+    def column_plan(self) -> ColumnPlan:
+        return super().column_plan() | ColumnPlan(numbers=(self.column,))
+
 
 class CategorySpec(Logged):
     """A choice among the levels of a column."""
 
     kind: Literal["category"]
     column: str
+
+    def column_plan(self) -> ColumnPlan:
+        return super().column_plan() | ColumnPlan(labels=(self.column,))
 
 
 class StaffingSpec(Logged):
@@ -313,6 +377,17 @@ class StaffingSpec(Logged):
         )
         return self
 
+    @property
+    def dated_by(self) -> str | None:
+        return self.start
+
+    def parts(self, config: "Config", name: str) -> dict[str, Logged]:
+        return {} if self.roster else {name: self}
+
+    def column_plan(self) -> ColumnPlan:
+        resources = ColumnPlan(labels=given_columns(self.resource))
+        return self.service.column_plan() | super().column_plan() | resources
+
 
 class RoutingSpec(Logged):
     """Which activity follows which in a case."""
@@ -330,8 +405,28 @@ class RoutingSpec(Logged):
             raise ValueError("split_by takes columns of the case, and not the activity.")
         return self
 
+    @property
+    def dated_by(self) -> str:
+        return self.time or "start"
 
-class JointSpec(Section):
+    def column_plan(self) -> ColumnPlan:
+        times = () if self.time else ("end", "start")
+        return super().column_plan() | ColumnPlan(times, labels=(self.activity,), keys=(self.case,))
+
+    def conditions(self) -> dict[str, Condition]:
+        last = {self.activity: LevelChoice.model_construct(among=self.ends_with)}
+        return super().conditions() | {"ends_with": last}
+
+    def check_references(self, config: "Config", name: str) -> None:
+        for source in (config.sources[each] for each in self.source):
+            if not (self.time or source.events or source.format == "xes"):
+                raise ConfigError(
+                    f"inputs.{name} needs an event log. Give its source `events`, or give the "
+                    "input the columns of each step's case, activity and time."
+                )
+
+
+class JointSpec(_Derived):
     """Quantities drawn together: numeric `columns` of a source, or other `inputs`."""
 
     kind: Literal["joint"]
@@ -350,12 +445,40 @@ class JointSpec(Section):
             raise ValueError("a joint input needs two or more inputs, or a source and columns.")
         return self
 
+    def quantities(self, config: "Config") -> dict[str, QuantitySpec]:
+        """The quantities that are drawn together, by name."""
+        if self.inputs:
+            return config.inputs_of(QuantitySpec, self.inputs)
+        shared: dict[str, Any] = {"source": self.source, "time": self.time, "where": self.where}
+        return {
+            column: MeasuredSpec.model_construct(kind="value", column=column, **shared)
+            for column in self.columns
+        }
 
-FromLog = (
-    ArrivalsSpec | DurationSpec | GapSpec | MeasuredSpec | CategorySpec | StaffingSpec | RoutingSpec
+    def parts(self, config: "Config", name: str) -> dict[str, Logged]:
+        return dict(self.quantities(config))
+
+    def check_references(self, config: "Config", name: str) -> None:
+        require_known(f"inputs.{name}.inputs", self.inputs, list(config.inputs_of(QuantitySpec)))
+        parts = self.quantities(config).values()
+        if any(part.variant == "averages" for part in parts):
+            raise ConfigError(f"inputs.{name}.inputs cannot take one that has only averages.")
+        if len({part.source for part in parts}) > 1:
+            raise ConfigError(f"inputs.{name}.inputs must all come from the same source.")
+
+
+InputConfig = (
+    ArrivalsSpec
+    | DurationSpec
+    | GapSpec
+    | MeasuredSpec
+    | CategorySpec
+    | StaffingSpec
+    | RoutingSpec
+    | JointSpec
+    | ExpertSpec
 )
-InputConfig = FromLog | JointSpec | ExpertSpec
-KINDS: dict[str, Any] = {
+SPECS: dict[str, Any] = {
     "arrivals": ArrivalsSpec,
     "duration": DurationSpec,
     "gap": GapSpec,

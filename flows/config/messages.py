@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from pydantic import ValidationError
 
-from flows.config.fields import Section, UnknownKeyError
+from flows.config.fields import ConfigTable, UnknownKeyError
 
 # The form of the keys whose kind of value does not speak for itself.
 _FORMS = {
@@ -50,7 +50,7 @@ _NOT_KEYS = (
 )  # pydantic's names for the sides of a union
 
 
-def explain(error: ValidationError, tables: Mapping[str, type[Section]]) -> str:
+def explain(error: ValidationError, tables: Mapping[str, type[ConfigTable]]) -> str:
     """Put the first fault in a sentence that names the key. `tables` says where each key goes."""
     fault = error.errors()[0]
     context, keys = fault.get("ctx", {}), [key for key in fault["loc"] if isinstance(key, str)]
@@ -77,7 +77,7 @@ def explain(error: ValidationError, tables: Mapping[str, type[Section]]) -> str:
     return f"{where} is {given}; it must be {form}."
 
 
-def _reason(error: Exception, tables: Mapping[str, type[Section]]) -> str:
+def _reason(error: Exception, tables: Mapping[str, type[ConfigTable]]) -> str:
     if isinstance(error, UnknownKeyError):
         for place, section in tables.items():
             if error.key in section.model_fields:

@@ -3,38 +3,34 @@
 import hashlib
 import math
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
 
+from flows.config.columns import given_columns
 from flows.config.fields import (
     ONE_OR_SEVERAL,
     Amount,
+    ConfigTable,
     Dates,
     Length,
-    Section,
-    Texts,
     Timezone,
     Unit,
     in_unit,
+    require_known,
     seconds_in,
 )
 from flows.config.file import DEFAULT_CACHE, DEFAULT_STORE, read_toml, resolve, store_at
+from flows.config.input_keys import Gate, Logged, Opinion
 from flows.config.inputs import (
-    KINDS,
+    SPECS,
     ArrivalsSpec,
     DurationSpec,
-    ExpertSpec,
-    FromLog,
-    Gate,
     InputConfig,
-    JointSpec,
-    MeasuredSpec,
-    Opinion,
     QuantitySpec,
-    RoutingSpec,
     StaffingSpec,
 )
 from flows.config.messages import explain
@@ -58,10 +54,11 @@ _OPERATIONAL_KEYS = {
     "alerts",
     "compute",
 }
+T = TypeVar("T")
 MOST_DEFAULT_WORKERS = 8  # each holds a block of a file, or an input, in memory
 
 
-class ReplaySpec(Section):
+class ReplaySpec(ConfigTable):
     """A queue that checks an arrivals input and a service duration against the log."""
 
     arrivals: str
@@ -101,14 +98,14 @@ class ReplaySpec(Section):
 AlertKind = Literal["published", "drift", "held", "failed", "stopped", "missed"]
 
 
-class Alerts(Section):
+class Alerts(ConfigTable):
     """Where alerts are sent, and for which events."""
 
     webhook: str | None = None
     on: Annotated[tuple[AlertKind, ...], ONE_OR_SEVERAL] = ("drift", "held", "failed")
 
 
-class Compute(Section):
+class Compute(ConfigTable):
     """How many workers a refresh uses, and how it retries transient faults."""
 
     workers: Annotated[int, Field(ge=1)] | None = None
@@ -118,7 +115,7 @@ class Compute(Section):
     timeout: Length = "2 hours"
 
 
-class Config(Section):
+class Config(ConfigTable):
     """The whole of `nightfit.toml`."""
 
     name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$")] | None = None
@@ -235,32 +232,26 @@ class Config(Section):
     def digests_of(self, name: str) -> list[str]:
         """That hash, and the one that earlier releases kept."""
         sources = [self.sources[source] for source in self.sources_of(name)]
-        sections: list[Section] = [self.inputs[name], *self.parts(name).values(), *sources]
+        sections: list[ConfigTable] = [self.inputs[name], *self.parts(name).values(), *sources]
         harmless, digests = {"gate", "on_drift", "max_age", "suite"}, []
         for left_out in (harmless | PLACE_KEYS | {"exclude_dates"}, harmless):
             dumps = [e.model_dump_json(exclude=left_out, exclude_defaults=True) for e in sections]
             digests.append(_digest("\n".join([self.unit, self.timezone, *dumps])))
         return digests
 
-    def parts(self, name: str) -> dict[str, FromLog]:
-        """Return, by name, what has to be read from the logs for an input.
+    def inputs_of(self, kind: type[T], names: Iterable[str] | None = None) -> dict[str, T]:
+        """Return the inputs whose tables are of this class, among these names or among all."""
+        specs = {name: self.inputs.get(name) for name in names or self.inputs}
+        return {name: spec for name, spec in specs.items() if isinstance(spec, kind)}
 
-        That is the input and those it is pooled with, or the parts of a joint input.
-        """
-        spec = self.inputs[name]
-        if isinstance(spec, ExpertSpec) or (isinstance(spec, StaffingSpec) and spec.roster):
-            return {}
-        if isinstance(spec, JointSpec) and spec.columns:
-            shared = {"source": spec.source, "time": spec.time, "where": spec.where}
-            return {
-                column: MeasuredSpec.model_construct(kind="value", column=column, **shared)  # type: ignore[arg-type]
-                for column in spec.columns
-            }
-        names = (
-            spec.inputs if isinstance(spec, JointSpec) else (name, *getattr(spec, "pool_with", ()))
-        )
-        specs = {each: self.inputs[each] for each in names}
-        return {each: part for each, part in specs.items() if isinstance(part, FromLog)}
+    def parts(self, name: str) -> dict[str, Logged]:
+        """Return an input and those it is pooled with, or the parts of a joint input, by name."""
+        return self.inputs[name].parts(self, name)
+
+    def readers_of(self, source: str) -> list[Logged]:
+        """Return the parts of all inputs that read a source."""
+        parts = (part for name in self.inputs for part in self.parts(name).values())
+        return [part for part in parts if source in part.source]
 
     def sources_of(self, name: str) -> list[str]:
         """Return the names of the sources that an input reads."""
@@ -268,14 +259,14 @@ class Config(Section):
 
     def calibration_of(self, name: str) -> str | None:
         """Return the replay whose recorded waits a staffing input is calibrated to, if any."""
-        spec = self.inputs[name]
-        if not isinstance(spec, StaffingSpec) or spec.roster or spec.longest_gap:
+        spec = self.inputs_of(StaffingSpec, [name]).get(name)
+        if spec is None or spec.roster or spec.longest_gap:
             return None
         return next((n for n, e in self.replays.items() if e.staffing == name and e.wait), None)
 
     def gate_of(self, name: str) -> Gate:
         """Return an input's gate: the top-level limits, overridden by its own."""
-        own: Gate = getattr(self.inputs[name], "gate", Gate())
+        own = self.inputs[name].gate
         return self.gate.model_copy(update=own.model_dump(exclude_unset=True))
 
     def bounds_of(self, spec: QuantitySpec) -> tuple[float, float]:
@@ -294,14 +285,14 @@ class Config(Section):
         return from_opinion(opinion.family, numbers, breakpoints, opinion.probabilities)
 
 
-_TABLES: dict[str, type[Section]] = {
+_TABLES: dict[str, type[ConfigTable]] = {
     "at the top of the file, before any table": Config,
     "in a source's table": Source,
     "in [gate]": Gate,
     "in [compute]": Compute,
     "in [alerts]": Alerts,
     "in a replay's table": ReplaySpec,
-    **{f'in an input of kind "{kind}"': section for kind, section in KINDS.items()},
+    **{f'in an input of kind "{kind}"': section for kind, section in SPECS.items()},
 }
 
 
@@ -339,60 +330,30 @@ def _check_kinds(inputs: object) -> None:
         return
     for name, table in inputs.items():
         kind = table.get("kind", "") if isinstance(table, dict) else ""
-        if not isinstance(kind, str) or kind not in KINDS:
-            raise ConfigError(f"inputs.{name}.kind is {kind!r}. {suggest(str(kind), KINDS)}")
+        if not isinstance(kind, str) or kind not in SPECS:
+            raise ConfigError(f"inputs.{name}.kind is {kind!r}. {suggest(str(kind), SPECS)}")
 
 
 def _check_references(config: Config) -> None:
     if not config.inputs:
         raise ConfigError("there are no inputs. Add an [inputs.NAME] table.")
     for name, spec in config.inputs.items():
-        _require(f"inputs.{name}.source", getattr(spec, "source", ()), list(config.sources))
-        if isinstance(spec, JointSpec):
-            _require(f"inputs.{name}.inputs", spec.inputs, _names_of(config, QuantitySpec))
-            if any(getattr(e, "average_of", None) for e in config.parts(name).values()):
-                raise ConfigError(f"inputs.{name}.inputs cannot take one that has only averages.")
-            if len({part.source for part in config.parts(name).values()}) > 1:
-                raise ConfigError(f"inputs.{name}.inputs must all come from the same source.")
-        if isinstance(spec, QuantitySpec):
-            others = [each for each in _names_of(config, type(spec)) if each != name]
-            _require(f"inputs.{name}.pool_with", spec.pool_with, others)
-            low, high = config.bounds_of(spec)
-            if low >= high:
-                raise ConfigError(
-                    f"inputs.{name}.valid: min ({low:g}) must be below max ({high:g})."
-                )
-        if isinstance(spec, RoutingSpec) and not spec.time:
-            for source in (config.sources[each] for each in spec.source):
-                if not source.events and source.format != "xes":
-                    raise ConfigError(
-                        f"inputs.{name} needs an event log. Give its source `events`, or give the "
-                        "input the columns of each step's case, activity and time."
-                    )
-        opinion = spec if isinstance(spec, ExpertSpec) else getattr(spec, "fallback", None)
-        if opinion:
+        require_known(f"inputs.{name}.source", spec.source, list(config.sources))
+        spec.check_references(config, name)
+        if spec.opinion:
             try:
-                config.distribution_of(opinion)
+                config.distribution_of(spec.opinion)
             except ModelError as error:
                 raise ConfigError(f"inputs.{name}: {error}") from None
+    arrivals, staffing = (list(config.inputs_of(each)) for each in (ArrivalsSpec, StaffingSpec))
+    durations = config.inputs_of(DurationSpec)
     for name, replay in config.replays.items():
-        _require(f"replays.{name}.arrivals", (replay.arrivals,), _names_of(config, ArrivalsSpec))
-        if replay.staffing:
-            _require(f"replays.{name}.servers", (replay.staffing,), _names_of(config, StaffingSpec))
+        require_known(f"replays.{name}.arrivals", (replay.arrivals,), arrivals)
+        require_known(f"replays.{name}.servers", given_columns(replay.staffing), staffing)
         for key in ("service", "patience", "wait"):
             if duration := getattr(replay, key):
-                _require(f"replays.{name}.{key}", (duration,), _names_of(config, DurationSpec))
-                if getattr(config.inputs[duration], "average_of", None):
+                require_known(f"replays.{name}.{key}", (duration,), list(durations))
+                if durations[duration].average_of:
                     raise ConfigError(
                         f"replays.{name}.{key} has only averages, which no queue can serve."
                     )
-
-
-def _names_of(config: Config, kind: type) -> list[str]:
-    return [name for name, spec in config.inputs.items() if isinstance(spec, kind)]
-
-
-def _require(key: str, given: Texts, known: list[str]) -> None:
-    for name in given:
-        if name not in known:
-            raise ConfigError(f"{key} is {name!r}, which it cannot be. {suggest(name, known)}")

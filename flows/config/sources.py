@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from flows.config.fields import Length, Moment, Section, Texts, Timezone, Unit, seconds_in
-from flows.config.inputs import Condition
+from flows.config.fields import ConfigTable, Length, Moment, Texts, Timezone, Unit, seconds_in
+from flows.config.input_keys import Condition
 from nightfit.errors import suggest
 
 DATABASE_TIMEOUT, SERVER_TIMEOUT = "10 minutes", "60 seconds"
@@ -28,7 +28,7 @@ NUMERIC_TIMESTAMPS = (
 ELAPSED_FORMATS = ("seconds", "minutes", "hours", "days")
 
 
-class Events(Section):
+class Events(ConfigTable):
     """The columns of an event log in long form."""
 
     case: str
@@ -40,7 +40,7 @@ class Events(Section):
     complete: Texts = ("complete",)
 
 
-class Source(Section):
+class Source(ConfigTable):
     """One log: its files or database, and any settings that detection cannot be left to find."""
 
     path: Texts = ()

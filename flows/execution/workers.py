@@ -29,7 +29,7 @@ Job = TypeVar("Job")
 IDLE_SECONDS = 120  # the processes outlast a refresh, so that a backfill starts them only once
 OBJECTS_BETWEEN_COLLECTIONS = 200_000  # Python's default is 700 or 2,000
 FEEDER_SECONDS = 0.2
-_FITTING_IMPORTS = ("flows.fitting",)
+_FITTING_IMPORTS = ("flows.kinds.distribution_jobs",)
 _GATE_IMPORTS = ("flows.execution.gate_process",)
 
 _pools: dict[tuple[int, tuple[str, ...]], Any] = {}

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pyarrow as pa
 
+from flows.config.columns import ColumnPlan
 from flows.extract.cache import Chunk
-from flows.extract.column_plan import ColumnPlan
 from flows.extract.table import Table
 from flows.extract.values.column import DAY, Column
 from flows.extract.values.labels import merge_labels

@@ -16,15 +16,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flows.config.columns import ColumnPlan
 from flows.config.sources import ELAPSED_FORMATS, Source
-from flows.extract.column_plan import (
-    ColumnPlan,
-    date_column,
-    in_file,
-    own_date,
-    setting_of,
-    with_dates,
-)
+from flows.extract.column_plan import date_column, in_file, own_date, setting_of, with_dates
 from flows.extract.files import LogFile
 from flows.extract.formats import catalogue
 from flows.extract.formats.batch import Batch, Request

@@ -1,28 +1,15 @@
 """Which columns of a source are in use, and as what."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
 from typing import TypeVar
 
-from flows.config.fields import in_unit
-from flows.config.inputs import (
-    ArrivalsSpec,
-    CategorySpec,
-    DurationSpec,
-    FromLog,
-    GapSpec,
-    MeasuredSpec,
-    RoutingSpec,
-    StaffingSpec,
-)
+from flows.config.columns import ColumnPlan, given_columns
 from flows.config.project import Config
 from flows.config.sources import Events, Source
 from flows.extract.formats.batch import column_key
 from nightfit.errors import SourceError, suggest
 
 T = TypeVar("T")
-# An end before its start has crossed midnight if that makes it at most this long.
-HALF_DAY_SECONDS = 43200.0
 EVENT_COLUMNS = ("case", "activity", "start", "end")
 XES_EVENTS = Events(
     case="case:concept:name",
@@ -31,77 +18,6 @@ XES_EVENTS = Events(
     lifecycle="lifecycle:transition",
     resource="org:resource",
 )
-
-
-@dataclass(frozen=True)
-class ColumnPlan:
-    """The columns to read from a source, by the type that each is read as.
-
-    Columns go by the names that inputs use; `Source.columns` maps them to the file's. `a | b`
-    merges two plans, with the columns of `a` first.
-    """
-
-    timestamps: tuple[str, ...] = ()  # the first dates a record where an input names no timestamp
-    numbers: tuple[str, ...] = ()
-    labels: tuple[str, ...] = ()
-    keys: tuple[str, ...] = ()  # compared but never shown, so kept only as hashes
-    # An end timestamp's start, and the longest duration that may be taken to have crossed midnight.
-    follows: dict[str, tuple[str, float]] = field(default_factory=dict)
-    verbatim: bool = False  # whether labels keep the spaces around them
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """Every column in the plan, once each."""
-        return tuple(dict.fromkeys((*self.timestamps, *self.numbers, *self.labels, *self.keys)))
-
-    def __or__(self, other: "ColumnPlan") -> "ColumnPlan":
-        def both(name: str) -> tuple[str, ...]:
-            return tuple(dict.fromkeys((*getattr(self, name), *getattr(other, name))))
-
-        follows = other.follows | self.follows
-        return ColumnPlan(
-            both("timestamps"), both("numbers"), both("labels"), both("keys"), follows
-        )
-
-
-def _named(*columns: str | None) -> tuple[str, ...]:
-    return tuple(column for column in columns if column)
-
-
-def of_input(spec: FromLog) -> ColumnPlan:
-    """Return the plan of the columns that one input uses."""
-    conditions = (*spec.where, *getattr(spec, "censored_when", ()))
-    plan = ColumnPlan(_named(spec.time), labels=(*conditions, *spec.split_by), keys=spec.once_per)
-    match spec:
-        case ArrivalsSpec():
-            return ColumnPlan(_named(spec.scheduled), spec.count, keys=spec.observed_by) | plan
-        case DurationSpec() if spec.in_state:
-            return plan | ColumnPlan(labels=(*spec.in_state, *spec.until), keys=spec.key)
-        case DurationSpec() if spec.from_activity:
-            return ColumnPlan(("end", "start"), labels=("activity",), keys=("case",)) | plan
-        case DurationSpec():
-            follows = {}
-            if spec.start and spec.end:
-                longest = spec.valid.max
-                limit = in_unit(longest, "seconds") if isinstance(longest, str) else 0.0
-                within_a_day = HALF_DAY_SECONDS < limit < 2 * HALF_DAY_SECONDS
-                follows[spec.end] = spec.start, limit if within_a_day else HALF_DAY_SECONDS
-            return plan | ColumnPlan(
-                _named(spec.start, spec.end, spec.else_end),
-                _named(spec.column, spec.average_of),
-                follows=follows,
-            )
-        case GapSpec():
-            return plan | ColumnPlan(_named(spec.since), keys=spec.key)
-        case MeasuredSpec():
-            return plan | ColumnPlan(numbers=(spec.column,))
-        case CategorySpec():
-            return plan | ColumnPlan(labels=(spec.column,))
-        case StaffingSpec():
-            return of_input(spec.service) | plan | ColumnPlan(labels=_named(spec.resource))
-        case RoutingSpec():
-            times = () if spec.time else ("end", "start")
-            return plan | ColumnPlan(times, labels=(spec.activity,), keys=(spec.case,))
 
 
 def _of_settings(source: Source) -> ColumnPlan:
@@ -115,15 +31,9 @@ def of_source(config: Config, name: str) -> ColumnPlan:
     The timestamp that dates a record comes first: an arrival's, where there is one.
     """
     source = config.sources[name]
-    specs = [
-        part
-        for each in config.inputs
-        for part in config.parts(each).values()
-        if name in part.source
-    ]
     plan = _of_settings(source)
-    for spec in sorted(specs, key=lambda spec: not isinstance(spec, ArrivalsSpec)):
-        plan |= of_input(spec)
+    for spec in sorted(config.readers_of(name), key=lambda spec: not spec.dates_its_source):
+        plan |= spec.column_plan()
     first = [timestamp for timestamp in plan.timestamps if timestamp not in plan.follows][:1]
     return ColumnPlan(tuple(first) or source.date[:1]) | plan
 
@@ -151,8 +61,8 @@ def of_events(plan: ColumnPlan, events: Events, id_columns: tuple[str, ...]) -> 
     shown_case = events.case if "case" in plan.labels else None
     pairing = ColumnPlan(
         (events.time,),
-        labels=_named(events.activity, events.lifecycle, shown_case),
-        keys=(*_named(events.case, events.activity, events.resource), *id_columns),
+        labels=given_columns(events.activity, events.lifecycle, shown_case),
+        keys=(*given_columns(events.case, events.activity, events.resource), *id_columns),
     )
     rest = ColumnPlan(
         others(plan.timestamps),
@@ -200,7 +110,7 @@ def check_settings(source: Source, columns: Collection[str]) -> None:
 
 def with_dates(source: Source, plan: ColumnPlan) -> tuple[str, ...]:
     """Return the plan's columns, and those that date its timestamps."""
-    own = _named(*(own_date(source, timestamp) for timestamp in plan.timestamps))
+    own = given_columns(*(own_date(source, timestamp) for timestamp in plan.timestamps))
     return tuple(dict.fromkeys((*plan.columns, *source.date, *own)))
 
 
@@ -209,7 +119,7 @@ def read_for(config: Config, name: str, source: str) -> tuple[str, ...]:
     settings, plan = config.sources[source], _of_settings(config.sources[source])
     for part in config.parts(name).values():
         if source in part.source:
-            plan |= of_input(part)
+            plan |= part.column_plan()
     if events := events_of(settings):
         plan = of_events(plan, events, settings.id)
     return with_dates(settings, plan)

@@ -8,14 +8,13 @@ from datetime import date
 
 import pyarrow as pa
 
-from flows.config.inputs import QuantitySpec
+from flows.config.columns import ColumnPlan
 from flows.config.nights import latest_window_end
 from flows.config.project import Config
 from flows.extract import column_plan
 from flows.extract.assemble import assemble
 from flows.extract.cache import Chunk, ChunkCache, DamagedEntryError
 from flows.extract.chunks import ReadSettings, threads_for
-from flows.extract.column_plan import ColumnPlan
 from flows.extract.duplicates import find_duplicates
 from flows.extract.events import pair_events
 from flows.extract.files import LogFile
@@ -111,13 +110,9 @@ def _extract(
     # A step can begin in any earlier file, so an event log is always read whole.
     # A user's suite must see the stray dates too, so only an edge that was asked for hides a file.
     seen = window.stated if window and reading.source.suite else window
-    # So is a report of counts, as its forecast needs the counts before the window.
-    counted = any(
-        getattr(spec, "count", ())
-        for spec in config.inputs.values()
-        if name in getattr(spec, "source", ())
-    )
-    needed = [chunk for chunk in chunks if events or counted or _touches(chunk, order, seen)]
+    readers = config.readers_of(name)
+    whole = events or any(each.reads_whole_log for each in readers)
+    needed = [chunk for chunk in chunks if whole or _touches(chunk, order, seen)]
     table = replace(
         assemble(needed, reading.wanted, order, config.workers),
         window=window,
@@ -132,11 +127,7 @@ def _extract(
     rows = SourceRows(table, needed, reading, folder / "suite") if has_suites else None
     if events:
         table = pair_events(table, events)
-    elif any(
-        isinstance(part, QuantitySpec) and name in part.source
-        for each in config.inputs
-        for part in config.parts(each).values()
-    ):
+    elif any(each.suggests_columns for each in readers):
         table = replace(
             table, unused_columns=find_unused_columns(folder / "hints", reading, needed)
         )

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flows.config.columns import ColumnPlan
 from flows.extract.cache import Chunk, ChunkCache, DamagedEntryError
 from flows.extract.chunks import ReadSettings
-from flows.extract.column_plan import ColumnPlan
 
 
 def load_texts(

@@ -39,10 +39,10 @@ class CleanedInput:
     window: Window | None
     source_notes: tuple[str, ...]
     source_findings: tuple[SourceFinding, ...]
-    figures: DayFigures | None  # of each day, the special ones included
     specials: Mapping[int, Special]  # from the archive's start to the forecast's end
-    archive: Mapping[int, float]  # of arrivals: the volume of each day before the window
+    archive: Mapping[int, float]  # the volume of each day before the window, if it is known
     on_special_days: Mapping[int, int]  # the observations that the typical week leaves out
+    figures: DayFigures | None  # of each day, the special ones included
 
     @property
     def atypical_days(self) -> list[int]:

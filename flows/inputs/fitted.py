@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from checks.iid import IidVerdict
+from checks.drift.findings import DriftVerdict
+from checks.last_check.findings import Cause
+from checks.last_check.release import LogFigures
 from checks.populations import Levels
-from checks.regimes import Regime
 from checks.scorecard import Statement
 from flows.transform.calendar import ObservedTime
-from flows.transform.figures import LogFigures
 from flows.transform.observations import Observations
 from modeling.forecasting.series import DailySeries
 from modeling.models import Model
@@ -25,7 +25,6 @@ class FittedGroup:
     levels: Levels
     share: float
     model: Model
-    iid: IidVerdict | None = None  # where the group has a verdict of its own
 
 
 @dataclass(frozen=True)
@@ -34,14 +33,6 @@ class Period:
 
     first: int
     last: int
-
-    @classmethod
-    def of(cls, observations: Observations, regime: Regime) -> "Period | None":
-        """The days of the current regime, or None where the records have no dates."""
-        days = observations.days
-        if days is None or observations.undated:
-            return None
-        return cls(regime.since or int(days.min()), int(days.max()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,14 +62,29 @@ class Fitted:
 
     model: Model
     description: Description
-    iid: IidVerdict | None = None
     groups: tuple[FittedGroup, ...] = ()
+    iid: Json | None = None  # the verdict, as it is published
     period: Period | None = None
     replicates: Json = field(default_factory=dict)  # of the bootstrap
-    coverage: ObservedTime | None = None  # of arrivals
     origin: Origin = Origin.DATA
     forecast: bool = False  # the config has moved the model away from the records
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)  # of `summary_of`
-    log: LogFigures | None = None  # for the last check
     outlook: Outlook | None = None
+    # For the last check: the records that it rests on, and how it is meant to differ from them.
+    records: int | None = None
+    corrections: tuple[Cause, ...] = ()
+    figures: LogFigures | None = None
+    # For a replay.
+    observed: ObservedTime | None = None  # of arrivals
     duty: Duty | None = None  # of staffing
+
+
+@dataclass(frozen=True, eq=False)
+class ReplayInput:
+    """What a replay needs of one of its inputs."""
+
+    name: str
+    fitted: Fitted
+    observations: Observations
+    drift: DriftVerdict
+    role: str | None = None  # in the replays that the config does not name

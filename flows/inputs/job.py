@@ -5,19 +5,16 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TypeVar
 
-from flows.config.fields import seconds_in
-from flows.config.inputs import ArrivalsSpec, InputConfig, Opinion, QuantitySpec
+from flows.config.inputs import InputConfig
 from flows.config.project import Config
 from flows.execution.workers import Workers
 from flows.extract.window import day_number
 from flows.inputs.prior import Prior
-from flows.transform.calendar import Rules
 from nightfit.streams import Seed
 from reports.parameters import Entry
 from reports.store.manifest import SourceState
 
 T = TypeVar("T")
-TIME_KINDS = ("arrivals", "duration", "gap", "expert")
 
 
 def workers_of(config: Config) -> Workers:
@@ -57,11 +54,6 @@ class InputJob:
         return self.config.inputs[self.name]
 
     @property
-    def is_arrivals(self) -> bool:
-        """Whether its model is an arrival process, and not a distribution."""
-        return isinstance(self.spec, ArrivalsSpec)
-
-    @property
     def is_stated(self) -> bool:
         """Whether its model is stated in the config, with no log behind it."""
         return not self.config.parts(self.name)
@@ -93,19 +85,14 @@ class InputJob:
         return self.previous is not None
 
     @property
-    def fallback(self) -> Opinion | None:
-        """The expert's estimate that serves until there are enough records."""
-        return self.spec.fallback if isinstance(self.spec, QuantitySpec) else None
-
-    @property
     def may_fall_back(self) -> bool:
         """Whether it has a fallback, and no fitted model that would serve better."""
-        return self.fallback is not None and not (self.prior and self.prior.fitted)
+        return self.spec.opinion is not None and not (self.prior and self.prior.fitted)
 
     @property
     def holds_on_drift(self) -> bool:
         """Whether a drift alarm keeps its new model waiting."""
-        return (getattr(self.spec, "on_drift", None) or self.config.on_drift) == "hold"
+        return (self.spec.on_drift or self.config.on_drift) == "hold"
 
     @property
     def min_records(self) -> int:
@@ -115,7 +102,7 @@ class InputJob:
     @property
     def unit(self) -> str:
         """The unit of its values, or nothing if they are not times."""
-        return self.config.unit if self.spec.kind in TIME_KINDS else ""
+        return self.config.unit if self.spec.is_time else ""
 
     @property
     def seed(self) -> Seed:
@@ -125,18 +112,7 @@ class InputJob:
     @property
     def excluded_days(self) -> list[int]:
         """The days, counted from 1970, that the config leaves out."""
-        own = getattr(self.spec, "exclude_dates", ())
-        return [day_number(day) for day in (*self.config.exclude_dates, *own)]
-
-    @property
-    def calendar_rules(self) -> Rules:
-        """What the config says about laying out its arrivals."""
-        spec = self.spec
-        assert isinstance(spec, ArrivalsSpec)
-        holes = seconds_in(spec.holes) if isinstance(spec.holes, str) else spec.holes
-        plain = spec.heaps is None and spec.process == "poisson"
-        heaps = False if spec.scheduled or plain else spec.heaps
-        return Rules(self.excluded_days, self.config.seed, holes, heaps)
+        return [day_number(day) for day in (*self.config.exclude_dates, *self.spec.exclude_dates)]
 
     def own(self, by_source: Mapping[str, T]) -> dict[str, T]:
         """The entries of a mapping by source that this input reads."""

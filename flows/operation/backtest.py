@@ -7,16 +7,15 @@ from pathlib import Path
 
 from checks.scorecard import DAYS_AHEAD, Score, Scorecard, Track
 from checks.span import first_and_last_day
-from flows.config.inputs import ArrivalsSpec, QuantitySpec
 from flows.config.project import Config
 from flows.execution.progress import report_progress
 from flows.extract.window import date_of, day_number
 from flows.inputs.job import InputJob, SourceJob
 from flows.inputs.pulled import PulledSource
+from flows.kinds.catalogue import kind_of
 from flows.releases.tracks import advanced
 from flows.stages.check_iid import check_iid
 from flows.stages.clean import clean
-from flows.stages.estimate_rates import estimate_rates
 from flows.stages.fit import fit
 from flows.stages.pull import locate_logs, pull
 from nightfit.errors import ConfigError, EmptySourceError, ModelError
@@ -43,11 +42,8 @@ def backtest(
     config: Config, names: Sequence[str], first: date | None, last: date | None, every: int
 ) -> Backtest:
     """Refit these inputs, or all that are forecast, on each night, and score the week after it."""
-    scorable = [
-        name
-        for name, spec in config.inputs.items()
-        if isinstance(spec, ArrivalsSpec | QuantitySpec)
-    ]
+    every_job = (InputJob(config, name, None) for name in config.inputs)
+    scorable = [job.name for job in every_job if not job.is_stated and kind_of(job).has_scorecard]
     for name in set(names) - set(scorable):
         raise ConfigError(
             f"{name!r} is no input with a forecast. Choose from {', '.join(scorable)}."
@@ -115,9 +111,7 @@ def _night(
     for job in jobs:
         cleaned = clean(job, job.own(sources))
         try:
-            fitted = (estimate_rates if job.is_arrivals else fit)(
-                job, cleaned, check_iid(job, cleaned)
-            )
+            fitted = fit(job, cleaned, check_iid(job, cleaned), {})
         except ModelError:
             continue
         if fitted and cleaned.figures:

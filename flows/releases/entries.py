@@ -5,20 +5,20 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from checks.drift.findings import DriftStatus, Stale
+from checks.last_check.release import last_check, rows_used
 from checks.scorecard import Track
+from flows.config.inputs import DurationSpec
 from flows.inputs.fitted import Fitted
-from flows.inputs.job import TIME_KINDS, InputJob
+from flows.inputs.job import InputJob
+from flows.inputs.validated import PendingReplay
+from flows.kinds.catalogue import in_current_unit, kind_of
 from flows.releases.holds import Decision
-from flows.releases.last_check import last_check
-from flows.releases.previous import in_unit
 from flows.releases.serving import awaits_promotion
 from flows.releases.tracks import advanced, with_baseline
 from flows.releases.writing import PublishedInput
-from flows.stages.validate import PendingReplay
-from flows.transform.figures import LogFigures
 from modeling import replicates
 from modeling.models import summary_of
-from nightfit.arrays import Json
+from nightfit.clock import Clock
 from nightfit.grouped import Population
 from reports.charts.days import day_charts, day_titles
 from reports.evidence import InputEvidence
@@ -27,7 +27,6 @@ from reports.narrative import replay as sentences
 from reports.narrative.dates import day_text
 from reports.narrative.drift import describe_drift, evidence_of
 from reports.narrative.holds import ALARM_ENDED_BY_CONFIG, HOLD_ENDED_BY_CONFIG
-from reports.narrative.iid import iid_json
 from reports.narrative.quantities import OUTCOME
 from reports.parameters import Drift, Entry, Evidence, Origin
 from reports.store.manifest import Status
@@ -86,10 +85,9 @@ def _track(decision: Decision) -> Track:
         return track
     outlook = fitted.outlook if fitted else None
     track = advanced(track, decision.figures, outlook, decision.specials, decision.hold is None)
-    spec = decision.job.spec
-    if getattr(spec, "is_study", False) or spec.kind == "staffing":  # not in the chart's terms
-        return track
-    return with_baseline(track, decision.monitor)
+    return (
+        with_baseline(track, decision.monitor) if kind_of(decision.job).charts_baseline else track
+    )
 
 
 def _ended_by_config(decision: Decision) -> str | None:
@@ -125,7 +123,7 @@ def _tonight(
         period = {"first_day": day_text(first), "last_day": day_text(last)}
     warnings = (*decision.warnings, *description.warnings, *_replay_warnings(job, validations))
     warnings += fitted.outlook.warnings if fitted.outlook else ()
-    role = (OUTCOME,) if getattr(job.spec, "role", None) == "outcome" else ()
+    role = (OUTCOME,) if job.spec.is_outcome else ()
     entry = Entry(
         kind=job.spec.kind,
         reason=" ".join((description.reason, *role)),
@@ -133,29 +131,34 @@ def _tonight(
         unit=_unit(job),
         records=decision.records,
         period=period,
-        fitted_records=fitted.log.records if fitted.log else None,
+        fitted_records=fitted.records,
         summary=summary_of(fitted.model),
         intervals={
             n: list(ends) for n, ends in fitted.intervals.items() if math.isfinite(sum(ends))
         },
         warnings=tuple(dict.fromkeys(warnings)),
         drift=drift,
-        iid=_iid(job, fitted),
+        iid=fitted.iid,
         corrections=description.corrections,
         model=model,
         groups=tuple(Population(g.levels, g.share, g.model.to_json()) for g in fitted.groups),
         forecast=fitted.outlook.published if fitted.outlook else None,
     )
     resampled = {"count": replicates.COUNT, **fitted.replicates} if fitted.replicates else None
-    if fitted.log:
-        entry = _checked(job, entry, fitted.log)
+    if fitted.records is not None:
+        entry = _checked(job, entry, fitted)
     return PublishedInput(entry, InputEvidence(sections=description.sections), replicates=resampled)
 
 
-def _checked(job: InputJob, entry: Entry, log: LogFigures) -> Entry:
+def _checked(job: InputJob, entry: Entry, fitted: Fitted) -> Entry:
     """The entry with what the last check has to say of it."""
-    found = last_check(job, entry, log)
-    counted = bool(getattr(job.spec, "count", ()))
+    found, seed, clock = [], job.seed.child("last check"), Clock(job.config.unit)
+    if fitted.figures:
+        found = last_check(
+            job.name, entry.to_json(), fitted.figures, fitted.corrections, seed, clock
+        )
+    found.append(rows_used(entry.records, fitted.records or 0))
+    counted = any(part.reads_whole_log for part in job.config.parts(job.name).values())
     warnings = verdicts.warnings(found, entry.records, entry.summary.get("per_day"), counted)
     return replace(
         entry,
@@ -165,26 +168,15 @@ def _checked(job: InputJob, entry: Entry, log: LogFigures) -> Entry:
     )
 
 
-def _iid(job: InputJob, fitted: Fitted) -> Json | None:
-    if fitted.iid is None:
-        return None
-    published = iid_json(fitted.iid)
-    if job.is_arrivals:  # their dependence is in the process's own components
-        return {key: published[key] for key in ("verdict", "reason", "count")}
-    groups = [
-        {"levels": group.levels, **iid_json(group.iid)} for group in fitted.groups if group.iid
-    ]
-    # The groups share the input's resampling.
-    shared = [each | {"blocks": fitted.iid.blocks} for each in groups]
-    return published | ({"groups": shared} if shared else {})
-
-
 def _replay_warnings(job: InputJob, validations: Mapping[str, PendingReplay]) -> list[str]:
     """What the replays have to say of an input. A miss is told once, by its service time."""
     warnings = []
     for name, validation in validations.items():
         pair, found = validation.pair, validation.result
-        if job.name == pair.patience and not getattr(job.spec, "censored_when", None):
+        if (
+            job.name == pair.patience
+            and not job.config.inputs_of(DurationSpec)[job.name].censored_when
+        ):
             warnings.append(sentences.patience_uncensored(name))
         if found is None:
             failed = isinstance(validation.task.outcome(), Exception)
@@ -216,10 +208,7 @@ def _held(decision: Decision, reason: str) -> PublishedInput:
     job, prior = decision.job, decision.job.prior
     kept = None
     if prior and prior.entry.kind == job.spec.kind:
-        times = [
-            name for name, part in job.config.parts(job.name).items() if part.kind in TIME_KINDS
-        ]
-        kept = in_unit(prior.entry, job.config.unit, times)
+        kept = in_current_unit(job, prior.entry)
     if prior is None or kept is None or kept.model is None:
         entry = Entry(job.spec.kind, Status.HELD, reason, unit=_unit(job))
         return PublishedInput(replace(entry, records=decision.records, warnings=decision.warnings))
@@ -257,6 +246,5 @@ def _with_source_findings(drift: Drift, decision: Decision) -> Drift:
 
 def _unit(job: InputJob) -> str | None:
     """The release's unit, if the input or any of its parts is a time."""
-    kinds = [part.kind for part in job.config.parts(job.name).values()]
-    timed = job.spec.kind == "expert" or any(kind in TIME_KINDS for kind in kinds)
+    timed = job.spec.is_time or any(each.is_time for each in job.config.parts(job.name).values())
     return job.config.unit if timed else None

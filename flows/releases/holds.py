@@ -11,15 +11,13 @@ from checks.drift.monitor import Monitor
 from checks.quality.verdict import Scope, Severity, Verdict
 from checks.records import Reason, Records
 from checks.scorecard import DayFigures
-from flows.config.inputs import ExpertSpec, Opinion, QuantitySpec, StaffingSpec
-from flows.config.shifts import roster_of
 from flows.execution.runner import Pending
+from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
 from flows.inputs.fitted import Fitted
 from flows.inputs.job import InputJob
-from flows.stages.check_iid import IidCheck
+from flows.kinds.stated import fallback
 from modeling.forecasting.special_days import Special
-from nightfit.distributions import truncate
 from nightfit.errors import (
     EmptySourceError,
     ModelError,
@@ -28,13 +26,9 @@ from nightfit.errors import (
     StoreError,
     TransientError,
 )
-from nightfit.variable import Variable
-from reports.evidence import Description
 from reports.narrative import holds as sentences
 from reports.narrative.quality import gate_warnings, hold_reason
-from reports.narrative.staffing import describe_roster
 from reports.narrative.unfinished import unfinished_warnings
-from reports.parameters import Origin
 
 MANY_DUPLICATES = 0.05  # of the records used; overlapping exports rarely explain more
 
@@ -60,15 +54,6 @@ class Decision:
     figures: DayFigures | None = None
     specials: Mapping[int, Special] = field(default_factory=dict)
     repeatable: bool = True  # whether the same logs would give the same decision again
-
-
-def decide_stated(job: InputJob) -> Decision:
-    """An input that the config states needs no check."""
-    if isinstance(job.spec, StaffingSpec):
-        roster = roster_of(job.spec.roster)
-        return Decision(job, Fitted(roster, describe_roster(roster), origin=Origin.EXPERT))
-    assert isinstance(job.spec, ExpertSpec)
-    return Decision(job, _from_opinion(job, job.spec, Description(sentences.EXPERT)))
 
 
 def decide(
@@ -117,7 +102,7 @@ def _decide(
     )
     if not quality.passed:
         if job.may_fall_back and audit.records.used < job.min_records:
-            return replace(decision, fitted=_fallback(job, audit.records.used))
+            return replace(decision, fitted=fallback(job, audit.records.used))
         doubts = unfinished_warnings(audit.unfinished, job.spec.kind)
         if audit.records.used < job.min_records:
             doubts = [*sentences.where_rows_went(audit.records), *cleaned.source_notes, *doubts]
@@ -140,8 +125,8 @@ def _decide(
 
 
 def _after_failure(job: InputJob, error: Exception) -> Decision:
-    if isinstance(error, EmptySourceError) and job.fallback and not job.established:
-        return Decision(job, _fallback(job, 0))
+    if isinstance(error, EmptySourceError) and job.spec.opinion and not job.established:
+        return Decision(job, fallback(job, 0))
     if not isinstance(error, NightfitError):
         log.error("The input %s failed unexpectedly.", job.name, exc_info=error)
         return Decision(job, hold=sentences.crashed(error), repeatable=False)
@@ -162,16 +147,3 @@ def _warnings(cleaned: CleanedInput, quality: Verdict) -> tuple[str, ...]:
     if duplicates > MANY_DUPLICATES * records.used and not gate_has_said:
         return (*warnings, sentences.many_duplicates(duplicates))
     return warnings
-
-
-def _fallback(job: InputJob, usable: int) -> Fitted:
-    assert job.fallback is not None
-    reason = sentences.fallback(job.min_records, usable)
-    return _from_opinion(job, job.fallback, Description(reason, warnings=(reason,)))
-
-
-def _from_opinion(job: InputJob, opinion: Opinion, description: Description) -> Fitted:
-    distribution = job.config.distribution_of(opinion)
-    if isinstance(job.spec, QuantitySpec):
-        distribution = truncate(distribution, *job.config.bounds_of(job.spec))
-    return Fitted(Variable(distribution), description, origin=Origin.EXPERT)

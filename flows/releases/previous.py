@@ -1,18 +1,13 @@
 """The release that a refresh builds on, and how one of its models is carried forward."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from flows.inputs.prior import Prior
-from nightfit.arrays import Json
-from nightfit.distributions import from_json
 from nightfit.errors import DamagedError
-from nightfit.grouped import Population
 from nightfit.store import REPLICATES
-from nightfit.units import SECONDS_IN
-from nightfit.variable import Variable
-from reports.parameters import Entry, Parameters
+from reports.parameters import Parameters
 from reports.store.manifest import Manifest
 from reports.store.store import MONITORS, Store
 
@@ -62,61 +57,3 @@ def standing_release(store: Store) -> Manifest | None:
             return None
         versions = [version for version in versions if version <= latest] or versions
     return first_sound(store, reversed(versions))
-
-
-def in_unit(entry: Entry, unit: str, times: Collection[str] = ()) -> Entry:
-    """The same models in another unit of time. `times` are the parts of a joint input that are."""
-    if entry.model is None or entry.unit in (None, unit):
-        return entry
-    factor = SECONDS_IN[str(entry.unit)] / SECONDS_IN[unit]
-    if entry.kind == "arrivals":
-        return replace(entry, unit=unit, model=_arrivals_in_unit(entry.model, factor))
-    if entry.kind == "joint":
-        first = factor if entry.model["names"][0] in times else 1  # the summary is of that part
-        summary = {name: value * first for name, value in entry.summary.items()}
-        model = _joint_in_unit(entry.model, dict.fromkeys(times, factor))
-        return replace(entry, unit=unit, model=model, summary=summary)
-
-    def scaled(model: Json) -> Json:
-        return Variable.from_json(model).scaled(factor).to_json()
-
-    groups = tuple(
-        Population(group.levels, group.share, scaled(group.model)) for group in entry.groups
-    )
-    summary = {name: value * factor for name, value in entry.summary.items()}
-    intervals = {name: [end * factor for end in ends] for name, ends in entry.intervals.items()}
-    model = scaled(entry.model)
-    return replace(
-        entry, unit=unit, model=model, groups=groups, summary=summary, intervals=intervals
-    )
-
-
-def _joint_in_unit(model: Json, factors: Mapping[str, float]) -> Json:
-    def scaled(name: str, part: Json) -> Json:
-        return from_json(part).scaled(factors[name]).to_json() if name in factors else part
-
-    converted = {"marginals": list(map(scaled, model["names"], model["marginals"]))}
-    if "totals" in model:
-        converted["totals"] = [
-            total | {"remainder": scaled(total["name"], total["remainder"])}
-            for total in model["totals"]
-        ]
-    return model | converted
-
-
-def _arrivals_in_unit(model: Json, factor: float) -> Json:
-    if model["family"] == "scheduled":
-        times = [time * factor for time in model["timetable"]["times"]]
-        deviation = Variable.from_json(model["deviation"]).scaled(factor).to_json()
-        return model | {"timetable": model["timetable"] | {"times": times}, "deviation": deviation}
-    rates = [
-        {"start": r["start"] * factor, "end": r["end"] * factor, "rate": r["rate"] / factor}
-        for r in model["rates"]
-    ]
-    bursts = [burst | {"width": burst["width"] * factor} for burst in model.get("bursts", ())]
-    scaled = model | {"rates": rates} | ({"bursts": bursts} if bursts else {})
-    if "day_starts" in model:
-        scaled["day_starts"] = model["day_starts"] * factor
-    if "heaps" in model:
-        scaled["heaps"] = model["heaps"] | {"every": model["heaps"]["every"] * factor}
-    return scaled

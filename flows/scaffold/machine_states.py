@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from checks.records import Ledger
-from flows.config.inputs import DurationSpec, Gate
+from flows.config.input_keys import Gate
+from flows.config.inputs import DurationSpec
 from flows.extract.table import Table
 from flows.extract.values.column import SECOND
 from flows.scaffold.naming import LENGTH_WORDS, MACHINE_WORDS, named, slug

@@ -8,7 +8,7 @@ import numpy as np
 from checks.heterogeneity import suggest_columns
 from checks.unfinished import Jobs
 from flows.config.fields import seconds_in
-from flows.config.inputs import Gate
+from flows.config.input_keys import Gate
 from flows.extract.formats.batch import SHOWN_AS_HOURS
 from flows.extract.table import Table
 from flows.extract.values.column import SECOND, State

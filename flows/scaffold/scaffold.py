@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import available_timezones
 
+from flows.config.columns import ColumnPlan
 from flows.config.project import Config
 from flows.config.sources import Events, Source
-from flows.extract.column_plan import ColumnPlan, events_of, of_events
+from flows.extract.column_plan import events_of, of_events
 from flows.extract.files import LogFile
 from flows.extract.formats import catalogue, swf
 from flows.extract.formats.batch import Request, column_key

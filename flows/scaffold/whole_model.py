@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flows.config.inputs import Gate
+from flows.config.input_keys import Gate
 from flows.extract.table import Table
 from flows.scaffold.naming import named
 from flows.scaffold.section import DraftTable

@@ -65,12 +65,8 @@ def check_quality(job: InputJob, cleaned: CleanedInput, sources: Mapping[str, Ve
 
 
 def _limits(job: InputJob) -> Limits:
-    spec, gate = job.spec, job.config.gate_of(job.name)
-    must_vary = (
-        isinstance(spec, QuantitySpec)
-        and not gate.allow_constant
-        and "constant" not in (spec.families or ())
-    )
+    gate, spec = job.config.gate_of(job.name), job.config.inputs_of(QuantitySpec).get(job.name)
+    must_vary = bool(spec and not gate.allow_constant and "constant" not in (spec.families or ()))
     return Limits(gate.min_records, gate.max_missing, gate.max_dirty, must_vary)
 
 

@@ -5,17 +5,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from checks.records import Reason
-from flows.config.inputs import ArrivalsSpec, QuantitySpec, StaffingSpec
 from flows.extract import column_plan
 from flows.inputs.cleaned import CleanedInput, Header, atypical_among
 from flows.inputs.job import InputJob
 from flows.inputs.pulled import PulledSource
+from flows.kinds.catalogue import kind_of
 from flows.stages import log
 from flows.transform import idle_settings
-from flows.transform.days import archive_of, day_figures, without_days
-from flows.transform.duty import duty_of, with_hours_on_duty
+from flows.transform.days import without_days
 from flows.transform.observations import Audit
-from flows.transform.observe import observe, unused_columns_of
+from flows.transform.observe import unused_columns_of
 from flows.transform.record_columns import RecordColumns, sample_records
 from flows.transform.special_days import special_days
 from modeling.forecasting.volume import HORIZON, LONGEST_HISTORY
@@ -28,22 +27,19 @@ def clean(job: InputJob, sources: Mapping[str, PulledSource]) -> CleanedInput:
 
     It raises `SourceError` where the config cannot be right for these logs.
     """
-    config, spec = job.config, job.spec
+    config, kind = job.config, kind_of(job)
     headers = tuple(_header(job, name, source) for name, source in sources.items())
     tables = {name: source.extract.table for name, source in sources.items()}
-    observations, audit, columns = observe(config, job.name, tables)
+    observations, audit, columns = kind.observe(tables)
     _refuse_unreadable(job, audit)
     window, figures, specials, archive = next(iter(tables.values())).window, None, {}, {}
     on_special_days: dict[int, int] = {}
     if window:
-        figures = day_figures(observations, audit, window.end, job.is_arrivals)
-        if figures and isinstance(spec, StaffingSpec) and len(observations):
-            figures = with_hours_on_duty(figures, duty_of(observations, config.unit))
+        figures = kind.figures(observations, audit, window.end)
         specials = special_days(
             config, min(window.start, window.end - LONGEST_HISTORY), window.end + HORIZON
         )
-        if isinstance(spec, ArrivalsSpec):
-            archive = archive_of(spec, [each.extract for each in sources.values()], observations)
+        archive = kind.archive([each.extract for each in sources.values()], observations)
         if specials and observations.days is not None:
             edges = np.searchsorted(observations.days, np.add.outer(list(specials), [0, 1]))
             on_special_days = dict(zip(specials, np.diff(edges)[:, 0].tolist(), strict=True))
@@ -51,9 +47,9 @@ def clean(job: InputJob, sources: Mapping[str, PulledSource]) -> CleanedInput:
     through, new_since = _new_days(job, audit.last_day)
     has_new_days = new_since is not None and audit.days is not None
     late = _late_files(job, sources, columns, through, new_since)
-    unused = None
-    if isinstance(spec, QuantitySpec):
-        unused = unused_columns_of(config, spec.source[0], tables[spec.source[0]], observations)
+    source, unused = next(iter(tables)), None
+    if any(part.suggests_columns for part in config.parts(job.name).values()):
+        unused = unused_columns_of(config, source, tables[source], observations)
     records = audit.records
     excluded = ", ".join(f"{count:,} {reason}" for reason, count in records.excluded.items())
     log.info(
@@ -84,7 +80,10 @@ def clean(job: InputJob, sources: Mapping[str, PulledSource]) -> CleanedInput:
 def _notes(job: InputJob, sources: Mapping[str, PulledSource]) -> tuple[str, ...]:
     """What there is to say of the sources, and of any setting that does nothing."""
     config, extracts = job.config, [each.extract for each in sources.values()]
-    notes = [*idle_settings.of_input(job.spec), *idle_settings.of_dates(config, job.spec, extracts)]
+    notes = [
+        note for part in config.parts(job.name).values() for note in idle_settings.of_input(part)
+    ]
+    notes += [*idle_settings.of_dates(config, job.spec, extracts)]
     for name, each in sources.items():
         notes += [*each.extract.notes, *idle_settings.of_source(config, name, each.extract)]
         notes += [each.stopped] if each.stopped else []

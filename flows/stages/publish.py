@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
+from flows.inputs.validated import PendingReplay
 from flows.releases.entries import publishable
 from flows.releases.holds import Decision
 from flows.releases.lineage import Lineage, Outcome
 from flows.releases.writing import Draft, write_release
 from flows.stages import log
-from flows.stages.validate import PendingReplay
 from reports.evidence import ReplayEvidence
 from reports.narrative.replay import replay_notes
 from reports.replays import replay_json

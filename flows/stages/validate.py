@@ -1,39 +1,34 @@
 """Validate: replay each set of arrivals and service times through a queue, beside the log."""
 
 import logging
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from checks.replay.drift_effect import DriftEffect, ReplayedQueue
-from checks.replay.replay import Replay, replay
+from checks.replay.drift_effect import ReplayedQueue
+from checks.replay.recorded_wait import queue_of
+from checks.replay.replay import replay
 from checks.replay.sensitivity import ReplayInputs, WaitSensitivity, analyse_wait
 from checks.replay.trial import Trial
 from flows.config.fields import in_unit
-from flows.config.inputs import ArrivalsSpec, DurationSpec
 from flows.config.project import Config, ReplaySpec
 from flows.execution.runner import Pending, Runner
 from flows.execution.stage import Stage
+from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
-from flows.inputs.fitted import Fitted
+from flows.inputs.fitted import Fitted, ReplayInput
 from flows.inputs.job import InputJob
-from flows.refitting import Refitter
+from flows.inputs.validated import PendingReplay, Validated
+from flows.kinds.catalogue import kind_of
+from flows.kinds.queue import customers_of, servers_of, trial_of, with_own_staffing
 from flows.releases.holds import Decision
-from flows.replaying import (
-    ReplayInput,
-    customers_of,
-    queue_of,
-    servers_of,
-    trial_of,
-    with_own_staffing,
-)
 from flows.stages import log
-from flows.stages.check_iid import IidCheck
+from flows.stages.hold_out import Refitter
 from modeling import replicates
+from modeling.models import summary_of
 from modeling.simulation import Queue
-from modeling.survival.curve import SLIGHT_CENSORING
-from nightfit.variable import Variable
 from reports.parameters import Entry, Parameters
 
 MOST_DEFAULT_SERVICES = 3  # for one arrivals input
@@ -52,31 +47,6 @@ class ReplayJob:
     effort: float
 
 
-@dataclass(frozen=True, eq=False)
-class Validated:
-    """What a replay found."""
-
-    replay: Replay
-    borrowed: float  # the share of arrivals with no service time of their own
-    unrecorded: float  # and with no recorded wait, where the replay names one
-    sensitivity: WaitSensitivity | None
-    drift_effects: dict[str, DriftEffect] = field(default_factory=dict)  # by input
-
-
-@dataclass(frozen=True, eq=False)
-class PendingReplay:
-    """One queue with its replay, whose result is None where it has too few customers."""
-
-    pair: ReplaySpec
-    task: Pending[Validated | None]
-
-    @property
-    def result(self) -> Validated | None:
-        """What the replay found, or None if it gave no result."""
-        outcome = self.task.outcome()
-        return None if isinstance(outcome, Exception) else outcome
-
-
 def replay_input(
     job: InputJob,
     cleaned: Pending[CleanedInput],
@@ -86,12 +56,12 @@ def replay_input(
     """What a replay would need of an input; None if it has no model, or can be in no replay."""
     config = job.config
     named = any(job.name in pair.inputs for pair in config.replays.values())
-    by_default = config.default_replays and isinstance(job.spec, ArrivalsSpec | DurationSpec)
     model, check = fitted.outcome(), checked.outcome()
-    if not (named or by_default) or not isinstance(model, Fitted):
+    if not (isinstance(model, Fitted) and isinstance(check, IidCheck)):
         return None
-    assert isinstance(check, IidCheck)
-    return ReplayInput(job.name, model, cleaned.result().observations, check.history.drift)
+    seen = cleaned.result().observations
+    role = kind_of(job).replay_role(seen) if config.default_replays else None
+    return ReplayInput(job.name, model, seen, check.history.drift, role) if named or role else None
 
 
 def validate_all(
@@ -173,12 +143,8 @@ def _pairs(config: Config, inputs: Mapping[str, ReplayInput]) -> dict[str, Repla
     """The replays in the config, then arrivals with the durations that are on the same records."""
     pairs = dict(config.replays)
     named = {pair.arrivals for pair in pairs.values()}
-    for name, spec in config.inputs.items():
-        if (
-            config.default_replays
-            and isinstance(spec, ArrivalsSpec)
-            and name in inputs.keys() - named
-        ):
+    for name in config.inputs:
+        if name in inputs.keys() - named and inputs[name].role == "arrivals":
             for service in _default_services(config, name, inputs):
                 pairs.setdefault(
                     f"{name} and {service}", ReplaySpec(arrivals=name, service=service)
@@ -196,21 +162,12 @@ def _default_services(
     enough = SAME_RECORDS * len(inputs[arrivals].observations)
     means = {}
     for name, each in inputs.items():
-        spec = config.inputs[name]
-        if (
-            not isinstance(spec, DurationSpec)
-            or spec.censored_when
-            or spec.pool_with
-            or name in named
-        ):
-            continue
-        if spec.role == "outcome" or spec.average_of or spec.in_state:
-            continue
-        if each.observations.logged < (1 - SLIGHT_CENSORING) * len(each.observations):
-            continue  # the log lacks jobs, so its own queue is too short
-        if list(spec.source) == config.sources_of(arrivals) and len(each.observations) >= enough:
-            assert isinstance(each.fitted.model, Variable)
-            means[name] = each.fitted.model.distribution.mean()
+        same_records = (
+            config.sources_of(name) == config.sources_of(arrivals)
+            and len(each.observations) >= enough
+        )
+        if each.role == "service" and name not in named and same_records:
+            means[name] = summary_of(each.fitted.model).get("mean", math.inf)
     return sorted(means, key=lambda name: -means[name])[:MOST_DEFAULT_SERVICES]
 
 

@@ -5,18 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from checks.last_check.arrivals import HourlyCounts
+from checks.last_check.release import ArrivalFigures
 from checks.span import first_and_last_day
 from flows.extract.values import zones
 from flows.extract.values.column import DAY, HOUR, SECOND
 from flows.extract.window import Window
 from flows.transform.observations import Audit, Observations
 from flows.transform.unfinished import logged_share
-from modeling.arrivals.calendar import SLOT_SECONDS, SLOTS, SLOTS_AN_HOUR, Calendar
+from modeling.arrivals.calendar import SLOT_SECONDS, SLOTS, SLOTS_AN_HOUR, Calendar, in_blocks
 from modeling.arrivals.counting import build_calendar, build_watched_calendar
 from modeling.arrivals.holes import HoleRule
 from modeling.blockwise import blockwise, count_each
 from modeling.forecasting.series import THURSDAY, weekday_of
 from nightfit.arrays import Floats, Integers
+from nightfit.units import DAY_SECONDS
 
 SPARSE_A_DAY = 5  # with more arrivals, a day without any is never chance
 LEAST_LOGGED, AS_GOOD_AS_ALL = 0.5, 0.98  # of an hour's rows, in a log of finished jobs
@@ -116,3 +119,39 @@ def passes(first: int, last: int, zone: str) -> Floats:
     size = (last - first + 1) * SLOTS
     counts = np.bincount(slots[(slots >= 0) & (slots < size)], minlength=size)
     return counts.reshape(-1, SLOTS).astype(float)
+
+
+def arrival_figures(
+    seen: Observations, window: CountedWindow, current: Calendar, micros_a_unit: float
+) -> ArrivalFigures:
+    """Count the arrivals afresh from their timestamps, with none of the calendar's judgements."""
+    assert seen.wall is not None
+    wall, days = seen.wall, len(window.passes)
+    if seen.values is not None:  # a timetable's records are dated by when they were due
+        came = ~np.isnan(seen.values)
+        wall = wall[came] + (seen.values[came] * micros_a_unit).astype(np.int64)
+    origin, size = window.first_day * DAY, days * 24
+    hours = blockwise(lambda t: np.clip((t - origin) // HOUR, -1, size), np.int32, wall)
+    counts = count_each(hours, -1, size + 2)[1:-1].reshape(days, 24).astype(float)
+    mixed_clocks = current.on_tick is not None and not current.heaps and seen.values is None
+    if (
+        current.tick > HOUR / 1e6 or mixed_clocks or current.counted
+    ):  # some of the hours may not be known
+        counts = in_blocks(window.calendar.counts, SLOTS_AN_HOUR)
+    edges = [hole for hole in current.holes if hole[0] == 0 or hole[1] >= days * DAY_SECONDS]
+    covered = _whole_hours(in_blocks(window.passes, SLOTS_AN_HOUR) / SLOTS_AN_HOUR, edges)
+    fitted = covered * window.logged * (np.cumsum(current.exposure.any(axis=1)) > 0)[:, None]
+    weekday = current.first_weekday
+    return ArrivalFigures(
+        plain=HourlyCounts(counts, covered, weekday),
+        corrected=HourlyCounts(counts, _whole_hours(fitted, list(current.holes)), weekday),
+        with_holes=HourlyCounts(counts, fitted, weekday),
+    )
+
+
+def _whole_hours(exposure: Floats, holes: list[tuple[float, float]]) -> Floats:
+    """The hourly exposure without any hour that a hole touches."""
+    hours = exposure.ravel().copy()
+    for start, end in holes:
+        hours[int(start // 3600) : int(np.ceil(end / 3600))] = 0
+    return hours.reshape(exposure.shape)

@@ -13,6 +13,7 @@ from flows.extract.table import Table
 from flows.extract.values import zones
 from flows.extract.values.column import DAY, HOUR, MINUTE, SECOND, Column, State
 from flows.extract.values.labels import combine
+from flows.transform.measures import Measurer
 from flows.transform.observations import Observations
 from modeling.arrivals.watching import Watch, merged, watched_intervals
 from nightfit.arrays import Floats, Integers, Mask
@@ -198,3 +199,16 @@ def doubts_of(times: Integers, counts: Floats) -> list[str]:
         "The counts nearly always rise, so they may be running totals. Each is taken as its own "
         "interval's arrivals. If they are totals, export their differences."
     ]
+
+
+def measured(rows: Measurer, spec: ArrivalsSpec) -> Floats:
+    """Each row's count. Placeholders and repeats of an interval are flagged."""
+    name, column = count_column(spec), rows.table.numbers[count_column(spec)]
+    if spec.missing_rows == "zero":  # a blank count is then a zero too
+        states = np.where(column.states == State.MISSING, np.uint8(State.GOOD), column.states)
+        numbers = rows.table.numbers | {name: Column(column.values, states)}
+        rows.table = replace(rows.table, numbers=numbers)
+    counts = rows.counts(name)
+    rows.ledger.exclude(placeholders(counts), Reason.OUT_OF_BOUNDS, name)
+    rows.ledger.exclude(repeated_rows(rows.table, spec, rows.ledger.used), Reason.DUPLICATE)
+    return counts

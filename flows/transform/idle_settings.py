@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
-from flows.config.inputs import ArrivalsSpec, DurationSpec, FromLog, RoutingSpec
+from flows.config.input_keys import Logged
+from flows.config.inputs import InputConfig
 from flows.config.nights import today
 from flows.config.project import Config
 from flows.config.sources import Source
@@ -17,28 +18,21 @@ from nightfit.errors import suggest
 FEWEST_ROWS = 20  # in a smaller log, a level can well be absent
 
 
-def of_levels(table: Table, spec: FromLog, source: Source) -> Iterator[str]:
+def of_levels(table: Table, spec: Logged, source: Source) -> Iterator[str]:
     """A warning for each level that an input names and no record has."""
-    keys = ("where", "censored_when", "in_state", "until")
-    conditions = [(key, getattr(spec, key, {})) for key in keys]
-    conditions += [("leave_out", each) for each in source.leave_out]
-    named = [
+    conditions = [*spec.conditions().items(), *(("leave_out", each) for each in source.leave_out)]
+    asked = [
         (key, column, level)
         for key, condition in conditions
         for column, levels in condition.items()
         for level in (*(levels.among or ()), *levels.besides)
     ]
-    if isinstance(spec, DurationSpec):
-        named += [("from_activity", "activity", level) for level in spec.from_activity]
-        named += [("to_activity", "activity", level) for level in spec.to_activity]
-    if isinstance(spec, RoutingSpec):
-        named += [("ends_with", spec.activity, level) for level in spec.ends_with]
-    for key, column, level in named:
+    for key, column, level in asked:
         if len(table) and level and not table.labels[column].among([level]).any():
             hint = suggest(level, table.labels[column].tally())
             yield f"`{key}` asks for {column} {level!r}, which no record has. {hint}"
-    for key in ("once_per", "key", "observed_by"):
-        for column in getattr(spec, key, ()):
+    for key, columns in spec.key_columns().items():
+        for column in columns:
             if len(table) >= FEWEST_ROWS and not table.keys[column].any():
                 yield f"`{key}` names {column}, which is blank in every record."
 
@@ -90,13 +84,13 @@ def _among(config: Config, source: str, column: str, columns: Sequence[str]) -> 
     return column_key(column) in map(column_key, names)
 
 
-def of_dates(config: Config, spec: object, extracts: Sequence[Extract]) -> Iterator[str]:
+def of_dates(config: Config, spec: InputConfig, extracts: Sequence[Extract]) -> Iterator[str]:
     """A warning for a list of excluded dates of which none is in the log, or is still to come."""
     windows = [each.table.window for each in extracts if each.table.window]
     days = [day for each in extracts for day in each.records_by_day]
-    if any(config.sources[name].url for name in getattr(spec, "source", ())):
+    if any(config.sources[name].url for name in spec.source):
         return  # a database gives only the window, which old dates have left
-    for dates in (config.exclude_dates, getattr(spec, "exclude_dates", ())):
+    for dates in (config.exclude_dates, spec.exclude_dates):
         if dates and not windows and extracts:
             yield "`exclude_dates` does nothing, as the records have no dates."
         elif dates and days:
@@ -113,9 +107,7 @@ def _next_year(day: date) -> date:
     return date(day.year + 2, 1, 1)
 
 
-def of_input(spec: object) -> Iterator[str]:
+def of_input(spec: Logged) -> Iterator[str]:
     """A warning for each key that the input's other keys leave nothing to do."""
-    if isinstance(spec, ArrivalsSpec) and spec.scheduled:
-        idle = ("interval", "busyness", "bursts", "batches", "heaps", "day_starts")
-        for key in sorted(spec.model_fields_set.intersection(idle)):
-            yield f"`{key}` does nothing, as scheduled arrivals keep to their timetable."
+    for key in spec.idle_keys():
+        yield f"`{key}` does nothing, as scheduled arrivals keep to their timetable."

@@ -1,21 +1,15 @@
-"""Each kind of input's value for every record of a table, flagging those that have none."""
+"""Measures every record of a table, flagging those that have no value."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from checks.records import Ledger, Reason
-from checks.unfinished import Jobs
+from checks.unfinished import Jobs, Unfinished
 from flows.config.inputs import (
-    ArrivalsSpec,
-    CategorySpec,
     DurationSpec,
-    FromLog,
     GapSpec,
-    MeasuredSpec,
     QuantitySpec,
-    RoutingSpec,
-    StaffingSpec,
 )
 from flows.config.project import Config
 from flows.config.sources import Source
@@ -24,13 +18,12 @@ from flows.extract.formats.batch import SHOWN_AS_HOURS
 from flows.extract.table import Table
 from flows.extract.values.column import SECOND, Column, State
 from flows.transform import scope
-from flows.transform.counts import count_column, placeholders, repeated_rows
-from flows.transform.duty import RESOURCE
 from flows.transform.elapsed import elapsed
 from flows.transform.record_columns import RecordColumns
-from flows.transform.routes import find_routes, step_times
+from flows.transform.routes import step_times
 from flows.transform.spells import find_spells
-from modeling.labels import BLANK, Labels
+from modeling.arrivals.watching import Watch
+from modeling.labels import Labels
 from nightfit.arrays import Floats, Integers, Mask
 from nightfit.errors import ConfigError
 from nightfit.units import SECONDS_IN
@@ -40,6 +33,15 @@ BOUND_TOLERANCE = 1e-12
 MOST_SINGLE_POLLS = (
     0.2  # of the spells; with more, those that are missed lengthen the mean by a tenth
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Unlogged:
+    """Censored values that have no row: each key's open gap, or the jobs that a log lacks."""
+
+    rows: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # whose labels they take
+    starts: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    values: Floats | None = None  # None for a category, whose absent jobs have only their levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,11 @@ class Measurement:
     weights: Floats | None = None  # of averages: how many values each is of
     labels: dict[str, Labels] = field(default_factory=dict)  # that are derived
     boundaries: Floats | None = None  # of routing
+    watch: Watch | None = None  # of arrivals, where the log says when they were watched
+    # What following the records to the log's end has added.
+    unlogged: Unlogged = field(default_factory=Unlogged)
+    dated_by: Integers | None = None  # where that is not the input's own `time`
+    unfinished: Unfinished | None = None
 
 
 @dataclass
@@ -63,79 +70,71 @@ class Measurer:
     """Measures quantities in one table, noting faults in `ledger` and what it read in `columns`."""
 
     config: Config
-    source: Source
+    source_name: str
     table: Table
     ledger: Ledger
     notes: list[str]
     columns: RecordColumns
+    dating: str | None  # the timestamp that places the records in time
+    utc: Integers | None
+    wall: Integers | None
 
     @property
-    def _micros(self) -> float:
+    def source(self) -> Source:
+        """The settings of the table's source."""
+        return self.config.sources[self.source_name]
+
+    @property
+    def micros(self) -> float:
+        """The microseconds in the config's unit."""
         return SECONDS_IN[self.config.unit] * SECOND
 
-    def measure(self, name: str, spec: FromLog) -> Measurement:
-        """Give each record's value of the quantity `name`, and which values are censored."""
-        if isinstance(spec, ArrivalsSpec):
-            return Measurement(self._arrivals(spec))
-        if isinstance(spec, CategorySpec):
-            labels = self.columns.labels[spec.column] = self.table.labels[spec.column]
-            self.ledger.exclude(labels.among([BLANK]), Reason.MISSING, spec.column)
-            return Measurement()
-        if isinstance(spec, StaffingSpec):
-            return self._services(name, spec)
-        if isinstance(spec, RoutingSpec):
-            return self._steps(spec)
-        censored = scope.satisfies(self.table, spec.censored_when) if spec.censored_when else None
-        if isinstance(spec, GapSpec):
-            measured, blamed = self._gaps(spec), spec.time
-        elif isinstance(spec, MeasuredSpec):
-            measured, blamed = Measurement(self._numbers(spec)), spec.column
-        elif spec.in_state:
+    def durations(self, name: str, spec: DurationSpec) -> Measurement:
+        """Each record's length of time, in whichever way the config measures it."""
+        censored = self.censored(spec)
+        if spec.in_state:
             measured, blamed = self._spells(spec), str(spec.time)
             censored = measured.censored
-        elif spec.column and spec.average_of:
-            measured, blamed = self._averages(spec.column, spec.average_of, spec), spec.column
         elif spec.column:
             began = self.table.timestamps.get(spec.start or spec.time or "")
-            lengths = self._durations_in(spec.column, spec)
+            lengths = self.lengths(spec.column, spec)
             measured, blamed = Measurement(lengths, began=began, end=spec.column), spec.column
         elif spec.start and spec.end and not spec.from_activity:
             measured, blamed = self._between(spec.start, spec.end, spec, censored), spec.end
         else:
             measured, blamed = self._between_activities(spec), "activity"
-        values = measured.values
+        return self.valid(name, spec, replace(measured, censored=censored), blamed)
+
+    def censored(self, spec: QuantitySpec) -> Mask | None:
+        """The records that the config says were cut short."""
+        return scope.satisfies(self.table, spec.censored_when) if spec.censored_when else None
+
+    def valid(
+        self,
+        name: str,
+        spec: QuantitySpec,
+        measured: Measurement,
+        blamed: str,
+        signed: bool = False,
+    ) -> Measurement:
+        """Flag the values that are out of bounds, or negative where they cannot be."""
+        values, (low, high) = measured.values, self.config.bounds_of(spec)
         assert values is not None
-        if spec.kind != "value":
+        if not signed:
             self.ledger.exclude(values < 0, Reason.NEGATIVE, blamed)
-        values = self._within_bounds(values, spec, blamed)
-        low, high = self.config.bounds_of(spec)
-        low = low if spec.kind == "value" else max(low, 0)
         if np.isfinite(low) or np.isfinite(high):
-            unit = self.config.unit if isinstance(spec, DurationSpec | GapSpec) else spec.kind
+            outside = values < low - BOUND_TOLERANCE * abs(low)
+            outside |= values > high + BOUND_TOLERANCE * abs(high)
+            self.ledger.exclude(outside, Reason.OUT_OF_BOUNDS, blamed)
+            values = np.where(outside, values, np.clip(values, low, high))
+        low = low if signed else max(low, 0)
+        if np.isfinite(low) or np.isfinite(high):
+            unit = self.config.unit if spec.is_time else spec.kind
             self.columns.bounded[f"{name} ({unit})"] = values, low, high
-        return replace(measured, values=values, censored=censored)
+        return replace(measured, values=values)
 
-    def _services(self, name: str, spec: StaffingSpec) -> Measurement:
-        """A row with no resource or no start is one that nobody served."""
-        resource, began = (
-            self.table.labels[str(spec.resource)],
-            self.table.timestamps[str(spec.start)],
-        )
-        unserved = (began.states == State.MISSING) | resource.among([BLANK])
-        self.ledger.exclude(unserved, Reason.FILTERED)
-        return replace(self.measure(name, spec.service), labels={RESOURCE: resource})
-
-    def _steps(self, spec: RoutingSpec) -> Measurement:
-        table = self.table
-        activity = self.columns.labels[spec.activity] = table.labels[spec.activity]
-        self.ledger.exclude(activity.among([BLANK]), Reason.MISSING, spec.activity)
-        self.ledger.exclude(table.keys[spec.case] == 0, Reason.MISSING, spec.case)
-        times = self.columns.timestamps[spec.time or "end"] = step_times(table, spec.time)
-        scope.require_present(self.ledger, spec.time or "end", times)
-        routes = find_routes(table, spec, scope.wanted(table, self.source, spec.where))
-        return Measurement(labels=routes.labels, boundaries=routes.boundaries)
-
-    def _timestamp(self, name: str) -> Column:
+    def timestamp(self, name: str) -> Column:
+        """A column of timestamps, which each record must have."""
         column = self.columns.timestamps[name] = self.table.timestamps[name]
         scope.require(self.ledger, self.table, name, column)
         return column
@@ -150,63 +149,30 @@ class Measurer:
         self.columns.ordered.append((earlier, later))
         start, end = self.columns.timestamps[earlier], self.columns.timestamps[later]
         longest = self.config.bounds_of(spec)[1]
-        micros, ambiguous = elapsed(start, end, self.table.source_zone, longest * self._micros)
+        micros, ambiguous = elapsed(start, end, self.table.source_zone, longest * self.micros)
         self.ledger.exclude(ambiguous, Reason.AMBIGUOUS_CLOCK, blamed)
-        return Measurement(micros / self._micros, began=start, ended=end, end=later)
+        return Measurement(micros / self.micros, began=start, ended=end, end=later)
 
-    def _arrivals(self, spec: ArrivalsSpec) -> Floats | None:
-        # The repeated hour needs no resolving: rates go by the wall clock, with that hour doubled.
-        name = spec.scheduled or spec.time
-        planned = self._timestamp(name)
-        self.ledger.exclude(planned.states == State.SKIPPED, Reason.AMBIGUOUS_CLOCK, name)
-        if spec.count:
-            return self._counted_arrivals(spec)
-        if not spec.scheduled:
-            return None
-        actual = self.table.timestamps[spec.time]
-        self.ledger.exclude(actual.states == State.UNPARSEABLE, Reason.UNPARSEABLE, spec.time)
-        if actual.present.any():  # a booking whose time has not come is no no-show
-            ahead = planned.values > actual.values.max(initial=0, where=actual.present)
-            self.ledger.exclude(ahead & ~actual.present, Reason.OUTSIDE_WINDOW)
-        return np.where(actual.present, (actual.values - planned.values) / self._micros, np.nan)
-
-    def _counted_arrivals(self, spec: ArrivalsSpec) -> Floats:
-        name, column = count_column(spec), self.table.numbers[count_column(spec)]
-        if spec.missing_rows == "zero":  # a blank count is then a zero too
-            states = np.where(column.states == State.MISSING, np.uint8(State.GOOD), column.states)
-            numbers = self.table.numbers | {name: Column(column.values, states)}
-            self.table = replace(self.table, numbers=numbers)
-        counts = self._counts(name)
-        self.ledger.exclude(placeholders(counts), Reason.OUT_OF_BOUNDS, name)
-        self.ledger.exclude(repeated_rows(self.table, spec, self.ledger.used), Reason.DUPLICATE)
-        return counts
-
-    def _counts(self, name: str) -> Floats:
-        counts = self._numbers(MeasuredSpec.model_construct(kind="count", column=name))
+    def counts(self, name: str) -> Floats:
+        """A column of whole numbers from zero up."""
+        counts = self.numbers(name, whole=True)
         self.ledger.exclude(counts < 0, Reason.NEGATIVE, name)
         return counts
 
-    def _averages(self, name: str, count: str, spec: DurationSpec) -> Measurement:
-        """An interval in which nothing was handled has no average, whatever the report writes."""
-        for column in (self.table.numbers[count], self.table.numbers[name]):
-            self.ledger.exclude(column.present & (column.values == 0), Reason.FILTERED)
-        weights = self._counts(count)
-        return Measurement(self._durations_in(name, spec), weights=weights)
-
     def _spells(self, spec: DurationSpec) -> Measurement:
-        self._timestamp(str(spec.time))
+        self.timestamp(str(spec.time))
         spells = find_spells(self.table, self.ledger, spec)
         if spells.single_polls > MOST_SINGLE_POLLS:
             self.notes.append(
                 f"{spells.single_polls:.0%} of the spells last for a single poll. Shorter ones are "
                 "missed, so the true spells are more frequent and shorter than these."
             )
-        return Measurement(spells.lengths / self._micros, spells.censored)
+        return Measurement(spells.lengths / self.micros, spells.censored)
 
     def _between(
         self, start: str, end: str, spec: DurationSpec, censored: Mask | None
     ) -> Measurement:
-        began, ended = self._timestamp(start), self.table.timestamps[end]
+        began, ended = self.timestamp(start), self.table.timestamps[end]
         if spec.else_end:
             ended, lacking = ended.copy(), ended.states == State.MISSING
             ended[lacking] = self.table.timestamps[spec.else_end][lacking]
@@ -226,7 +192,8 @@ class Measurer:
         self.columns.timestamps[end] = ended
         return self._elapsed(start, end, spec, blamed=end)
 
-    def _durations_in(self, name: str, spec: DurationSpec) -> Floats:
+    def lengths(self, name: str, spec: DurationSpec) -> Floats:
+        """The lengths of time that a column states, in the config's unit."""
         column = self._number(name)
         unit = setting_of(self.source, self.source.units, name) or spec.column_unit
         if unit is None and self.table.units.get(name) == SHOWN_AS_HOURS:
@@ -253,18 +220,20 @@ class Measurer:
     def _factor(self, column: str) -> float:
         return setting_of(self.source, self.source.factors, column) or 1
 
-    def _numbers(self, spec: MeasuredSpec) -> Floats:
-        column = self._number(spec.column)
-        values = column.values * self._factor(spec.column)
+    def numbers(self, name: str, whole: bool) -> Floats:
+        """A column of plain numbers, times any factor that the source gives it."""
+        column = self._number(name)
+        values = column.values * self._factor(name)
         unlike = column.states != State.GOOD
-        if spec.kind == "count":
+        if whole:
             unlike |= np.abs(values - np.round(values)) > 1e-9
             values = np.round(values)
-        self.ledger.exclude(unlike, Reason.UNPARSEABLE, spec.column)
+        self.ledger.exclude(unlike, Reason.UNPARSEABLE, name)
         return np.asarray(values)
 
-    def _gaps(self, spec: GapSpec) -> Measurement:
-        times = self._timestamp(spec.time).values
+    def gaps(self, spec: GapSpec) -> Measurement:
+        """The time since the previous record with the same key."""
+        times = self.timestamp(spec.time).values
         rows, starts = scope.by_key_and_time(self.ledger, self.table, spec.key, times)
         self.ledger.exclude(scope.marked(len(self.table), rows[starts]), Reason.FIRST_EVENT)
         before = np.arange(len(self.table))
@@ -285,7 +254,7 @@ class Measurer:
         begins, end = step_times(table), table.timestamps["end"]
         leaves, reaches = activity.among(spec.from_activity), activity.among(spec.to_activity)
         self.ledger.exclude(~leaves, Reason.FILTERED)
-        self._timestamp("end")
+        self.timestamp("end")
         froms = np.flatnonzero(leaves & end.present & ~table.duplicate)
         tos = np.flatnonzero(reaches & begins.present & ~table.duplicate)
         rows = np.concatenate([froms, tos])
@@ -304,13 +273,3 @@ class Measurer:
         repeated = ~arriving[:-1] & ~arriving[1:] & (cases[1:] == cases[:-1])
         measured = self._elapsed("end", "next start", spec, blamed="end")
         return replace(measured, superseded=rows[:-1][repeated])
-
-    def _within_bounds(self, values: Floats, spec: QuantitySpec, blamed: str) -> Floats:
-        low, high = self.config.bounds_of(spec)
-        if np.isinf(low) and np.isinf(high):
-            return values
-        outside = (values < low - BOUND_TOLERANCE * abs(low)) | (
-            values > high + BOUND_TOLERANCE * abs(high)
-        )
-        self.ledger.exclude(outside, Reason.OUT_OF_BOUNDS, blamed)
-        return np.where(outside, values, np.clip(values, low, high))

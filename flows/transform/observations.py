@@ -73,6 +73,13 @@ class Observations:
             picked["wall"] = picked.get("utc")
         return replace(self, labels={n: each[index] for n, each in self.labels.items()}, **picked)
 
+    def in_full(self, since: int | None) -> Floats | None:
+        """The values seen in full; None if a model `since` that day rests on just those."""
+        assert self.values is not None
+        if self.censored is not None:
+            return self.values[~self.censored] if not self.censored.all() else None
+        return None if since is None else self.values
+
     def in_time_order(self) -> "Observations":
         """The same observations, from the earliest to the latest."""
         order = time_order(self.utc)

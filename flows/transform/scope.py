@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from checks.records import Ledger, Reason
-from flows.config.inputs import Condition
+from flows.config.input_keys import Condition
 from flows.config.sources import Source
 from flows.extract.table import Table
 from flows.extract.values import zones

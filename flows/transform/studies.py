@@ -10,6 +10,7 @@ from flows.config.inputs import ArrivalsSpec
 from flows.extract.table import Table
 from flows.extract.values.column import DAY, SECOND
 from flows.extract.values.labels import combine
+from flows.transform.measures import Measurer
 from modeling.arrivals.watching import Watch, merged, session_periods
 from nightfit.arrays import Integers
 from nightfit.errors import ConfigError
@@ -17,10 +18,11 @@ from nightfit.errors import ConfigError
 BETWEEN_SESSIONS = 4 * 3600 * SECOND  # a silence this long parts two sessions of the same name
 
 
-def watch_of(
-    table: Table, spec: ArrivalsSpec, ledger: Ledger, wall: Integers, notes: list[str]
-) -> Watch | None:
+def watch_of(measurer: Measurer, spec: ArrivalsSpec) -> Watch | None:
     """When the input's arrivals were watched. Any outside the stated periods are left out."""
+    table, ledger, wall, notes = measurer.table, measurer.ledger, measurer.wall, measurer.notes
+    if wall is None:
+        return None
     if spec.observed:
         return _stated(table, spec, ledger, wall, notes)
     # A session was watched from its first row to its last, whichever of them the input keeps.

@@ -72,3 +72,9 @@ def _shrunk(cells: Floats, prior: Floats) -> Floats:
     unlikeness = (statistic - freedom) / ((cells.shape[-1] - 1) * sizes.sum())
     weight = max(1 / unlikeness - 1, 0.01)
     return np.asarray((cells + weight * prior) / (sizes + weight))
+
+
+def with_absent(shares: Floats, sizes: Integers, absent: Sequence[int]) -> Floats:
+    """The groups' shares, by their first axis, counting the jobs that are not in the log yet."""
+    grown = (shares.T * (1 + np.array(absent) / sizes)).T
+    return np.asarray(grown / grown.sum(axis=0))

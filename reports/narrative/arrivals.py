@@ -34,7 +34,7 @@ MOST_MIX_CHARTS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class ArrivalFindings:
+class FittedArrivals:
     """All that the estimate of an arrival process found."""
 
     calendar: Calendar
@@ -55,7 +55,7 @@ class ArrivalFindings:
     watch: Watch | None = None
 
 
-def describe_arrivals(found: ArrivalFindings) -> Description:
+def describe_arrivals(found: FittedArrivals) -> Description:
     """The reason for the model, its warnings and its section of the report."""
     process = found.process
     if isinstance(process, ScheduledProcess):
@@ -98,13 +98,13 @@ def describe_arrivals(found: ArrivalFindings) -> Description:
     )
 
 
-def _iid_subject(found: ArrivalFindings) -> str:
+def _iid_subject(found: FittedArrivals) -> str:
     if found.calendar.counted:
         return "counts' departures from the rate"
     return "deviations" if found.deviation else "interarrival times, rescaled by the rate,"
 
 
-def _counts(found: ArrivalFindings) -> list[str]:
+def _counts(found: FittedArrivals) -> list[str]:
     """What a report's rows are, and what became of the intervals that have none."""
     if found.watch is None or found.watch.interval is None:
         return []
@@ -129,7 +129,7 @@ def _delays(process: ScheduledProcess) -> list[str]:
     ]
 
 
-def _rate_charts(found: ArrivalFindings) -> list[Chart]:
+def _rate_charts(found: FittedArrivals) -> list[Chart]:
     calendar, fit, day = found.calendar, found.fit, found.process.day
     previous = per_slot(found.previous, day) if found.previous else None
     return [
@@ -141,7 +141,7 @@ def _rate_charts(found: ArrivalFindings) -> list[Chart]:
     ]
 
 
-def _mix_charts(found: ArrivalFindings) -> list[Chart]:
+def _mix_charts(found: FittedArrivals) -> list[Chart]:
     groups = list(found.groups.items())
     if len(groups) == 2:  # the second would only mirror the first
         groups = groups[:1]
@@ -149,7 +149,7 @@ def _mix_charts(found: ArrivalFindings) -> list[Chart]:
     return [charts.mix(title, model.shares) for title, model in varying[:MOST_MIX_CHARTS]]
 
 
-def _reason(found: ArrivalFindings) -> str:
+def _reason(found: FittedArrivals) -> str:
     process, rates = found.fit.process, found.fit.rates
     kind = "A renewal process" if process.gaps else "Poisson arrivals"
     if not process.gaps and process.cycle != "none":
@@ -171,7 +171,7 @@ def _reason(found: ArrivalFindings) -> str:
     return f"{kind} at a rate that follows the week, as {shape}. {alike}"
 
 
-def _components(found: ArrivalFindings) -> list[str]:
+def _components(found: FittedArrivals) -> list[str]:
     """A sentence for each model component."""
     process, variability, findings = found.fit.process, found.fit.variability, []
     if process.day_factors:
@@ -212,16 +212,16 @@ def _components(found: ArrivalFindings) -> list[str]:
     return findings or [none]
 
 
-def _day(found: ArrivalFindings, day: int) -> str:
+def _day(found: FittedArrivals, day: int) -> str:
     return f"day {day + 1}" if found.undated else day_text(found.first_day + day)
 
 
-def _moment(found: ArrivalFindings, seconds: float) -> str:
+def _moment(found: FittedArrivals, seconds: float) -> str:
     day, minute = divmod(int(seconds // 60), 24 * 60)
     return f"{_day(found, day)} {minute // 60:02}:{minute % 60:02}"
 
 
-def _unusual_times(found: ArrivalFindings) -> list[str]:
+def _unusual_times(found: FittedArrivals) -> list[str]:
     span = len(found.calendar.counts) * DAY_SECONDS
     fitted_from = max((found.regime.since or 0) - found.first_day, 0) * DAY_SECONDS
     holes = [
@@ -246,7 +246,7 @@ def _listed(items: list[str]) -> str:
     return "; ".join(items[-MOST_LISTED:]) + (f"; and {earlier} earlier" if earlier > 0 else "")
 
 
-def _coverage_warnings(found: ArrivalFindings) -> list[str]:
+def _coverage_warnings(found: FittedArrivals) -> list[str]:
     warnings, calendar = [], found.calendar
     if calendar.sampled and found.watch:
         hours = calendar.exposure.sum() * SLOT_SECONDS / 3600

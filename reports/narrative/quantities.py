@@ -32,7 +32,7 @@ OUTCOME = (
 
 
 @dataclass(frozen=True, eq=False)
-class PopulationFindings:
+class FittedPopulation:
     """One population's records, their IID verdict and their fit."""
 
     series: Series
@@ -42,15 +42,15 @@ class PopulationFindings:
 
 
 @dataclass(frozen=True, eq=False)
-class QuantityFindings:
+class FittedQuantity:
     """All that the checks and the fit found in a quantity."""
 
     unit: str
     undated: bool
     regime: Regime
-    whole: PopulationFindings
+    whole: FittedPopulation
     split: Split
-    groups: Sequence[PopulationFindings]  # none where the split leaves one population
+    groups: Sequence[FittedPopulation]  # none where the split leaves one population
     review: Review
     modes: tuple[float, ...]
     forecast_factor: float | None
@@ -59,7 +59,7 @@ class QuantityFindings:
     is_patience: bool = False  # whose tail beyond the longest wait is never reached
 
 
-def describe_quantity(found: QuantityFindings) -> Description:
+def describe_quantity(found: FittedQuantity) -> Description:
     """The reason for the model, its warnings and its sections of the report."""
     fit, regime = found.whole.fit, regime_findings(found.regime, "The mean")
     remarks, warnings = _review(found)
@@ -103,7 +103,7 @@ def describe_quantity(found: QuantityFindings) -> Description:
     )
 
 
-def _unlike_its_groups(found: QuantityFindings) -> list[str]:
+def _unlike_its_groups(found: FittedQuantity) -> list[str]:
     """Pooling is biased where the groups differ both in length and in how they are censored."""
     if not found.groups or not found.whole.fit.summary.censored:
         return []
@@ -118,7 +118,7 @@ def _unlike_its_groups(found: QuantityFindings) -> list[str]:
     ]
 
 
-def _section(found: PopulationFindings, unit: str) -> Section:
+def _section(found: FittedPopulation, unit: str) -> Section:
     variable, series = found.variable, found.series
     findings, charts = [], []
     if variable.by_time and series.hours is not None:
@@ -161,7 +161,7 @@ def _shared(sharing: Sharing) -> list[str]:
     return findings
 
 
-def _weaknesses(fit: FitEvidence, found: QuantityFindings) -> list[str]:
+def _weaknesses(fit: FitEvidence, found: FittedQuantity) -> list[str]:
     """Why a fit should not be relied on, if there is a reason."""
     interval, unit = "", found.unit
     if fit.mean_interval and fit.summary.censored:
@@ -178,7 +178,7 @@ def _weaknesses(fit: FitEvidence, found: QuantityFindings) -> list[str]:
     ]
 
 
-def _review(found: QuantityFindings) -> tuple[list[str], list[str]]:
+def _review(found: FittedQuantity) -> tuple[list[str], list[str]]:
     """The remarks, and those that are warnings."""
     review, unit = found.review, f" {found.unit}" if found.unit else ""
     remarks: list[str] = []
@@ -217,4 +217,13 @@ def _outliers(outliers: Outliers, modelled: float, unit: str) -> str:
         f"kept, since tails drive queues, and the model's mean is {modelled:.4g}. "
         f"`valid = {{ max = {bound} }}` would exclude them, moving the log's mean from "
         f"{outliers.mean:.4g} to {outliers.mean_without:.4g}."
+    )
+
+
+def all_censored(count: int, family: str) -> str:
+    """The reason for the model of a group in which no value was seen in full."""
+    return (
+        f"None of the {count:,} values was seen in full. The {family} has all their "
+        "time as its mean, and the true mean may be far longer. If these levels only mark "
+        "the open jobs, do not split by them: the other groups then come out too short."
     )

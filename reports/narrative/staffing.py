@@ -19,7 +19,7 @@ MUCH_OVERLAP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class StaffingFindings:
+class FittedStaffing:
     """All that the fit found in a staffing input."""
 
     roster: Roster
@@ -36,7 +36,7 @@ def describe_roster(roster: Roster) -> Description:
     return Description("The roster in the config.", sections=(Section(charts=(_chart(roster),)),))
 
 
-def describe_staffing(found: StaffingFindings) -> Description:
+def describe_staffing(found: FittedStaffing) -> Description:
     """The reason for the model, its warnings and its section of the report."""
     log, gap = found.log, found.gap
     length = length_text(round(gap) if gap < 120 else 60 * round(gap / 60))
@@ -53,7 +53,7 @@ def describe_staffing(found: StaffingFindings) -> Description:
     )
 
 
-def _calibration(found: StaffingFindings) -> str:
+def _calibration(found: FittedStaffing) -> str:
     if (done := found.calibration) is None:
         return "It is not calibrated to recorded waits, and a log does not show who was free."
     return (
@@ -64,7 +64,7 @@ def _calibration(found: StaffingFindings) -> str:
     )
 
 
-def _warnings(found: StaffingFindings) -> list[str]:
+def _warnings(found: FittedStaffing) -> list[str]:
     warnings, log, done = [], found.log, found.calibration
     if found.replay and done is None:
         warnings.append(

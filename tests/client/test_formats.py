@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import nightfit
-from flows.releases.previous import in_unit
+from flows.config.fields import in_unit
 from nightfit.release import Inputs
 from reports.parameters import Parameters
 from tests.project import ROOT, command

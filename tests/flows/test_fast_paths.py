@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from flows.config.columns import ColumnPlan
 from flows.config.sources import Source
 from flows.extract.chunks import ReadSettings, read_chunks, threads_for
-from flows.extract.column_plan import ColumnPlan
 from flows.extract.files import LogFile
 from flows.extract.formats import delimited, regular_lines, scanning
 from flows.extract.formats.batch import Request

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.operations import Operation
 from benchmarks.wrong_numbers import run
-from flows.stages import estimate_rates
+from flows.kinds import arrivals
 from nightfit.arrivals.rates import RateTable
 from tests.project import BOTH, CALLS, QUICK, SOURCE, TALK, calls, stretched
 
@@ -24,14 +24,14 @@ def test_a_slice_of_the_grid_is_right_or_warned_of():
 
 
 def test_a_fault_that_no_rule_foresaw_is_caught(project, monkeypatch):
-    fit_arrivals = estimate_rates.fit_arrivals
+    fit_arrivals = arrivals.fit_arrivals
 
     def faulty(*arguments):
         fit = fit_arrivals(*arguments)
         object.__setattr__(fit.process, "table", RateTable((0.0, 1440.0), (0.1,)))
         return fit
 
-    monkeypatch.setattr(estimate_rates, "fit_arrivals", faulty)
+    monkeypatch.setattr(arrivals, "fit_arrivals", faulty)
     result = project.configure(BOTH).write("logs/1.csv", calls(28))("run")
     entry = project.entry("calls")
     assert verdicts(entry)["per_day"] == verdicts(entry)["hourly_profile"] == "warning"

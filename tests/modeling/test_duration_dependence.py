@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from scipy import signal, special, stats
 
-from checks.dependence import Settled, Timing, examine
-from flows.fitting import FitJob, FitSettings, fit_variable
+from checks.dependence import Settled
+from flows.kinds.distribution_jobs import FitJob, fit_variable
+from flows.kinds.examining import examine
 from modeling.dependence.records import Series
+from modeling.dependence.sharing import Timing
+from modeling.variables import FitSettings
 
 FREE = Settled(by_day=None, by_batch=None, may_scale=True, arrivals="calls")
 SHAPE = stats.gamma(3, scale=2)

@@ -5,7 +5,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from flows.extract.column_plan import HALF_DAY_SECONDS, ColumnPlan
+from flows.config.columns import ColumnPlan
+from flows.config.inputs import HALF_DAY_SECONDS
 from flows.extract.values.column import DAY, HOUR, SECOND, Column, State
 
 # A log with no dates is laid out from this Monday, 1 January 2001.

@@ -6,20 +6,24 @@ from functools import partial
 
 import numpy as np
 
-from checks.dependence import Timing, examine
 from checks.replay.log import Log
+from checks.replay.recorded_wait import queue_of
 from checks.replay.trial import Trial
 from flows.config.inputs import ArrivalsSpec, DurationSpec
 from flows.config.project import Config, ReplaySpec
-from flows.fitting import FitJob, fit_variable
+from flows.inputs.fitted import ReplayInput
 from flows.inputs.job import InputJob, workers_of
-from flows.replaying import ReplayInput, calibrated, group_indices, queue_of
-from flows.settings import choices_of, fit_settings, settled_by
+from flows.kinds.arrivals import ArrivalsKind
+from flows.kinds.distribution_jobs import FitJob, fit_variable
+from flows.kinds.examining import examine
+from flows.kinds.measured import DurationKind
+from flows.kinds.queue import calibrated, group_indices
 from flows.transform.customers import LoggedCustomers
 from modeling.arrivals.counting import build_calendar
 from modeling.arrivals.fit import fit_arrivals
 from modeling.arrivals.mix import hourly_shares
 from modeling.dependence.records import MOST_EXAMINED, Series
+from modeling.dependence.sharing import Timing
 from modeling.simulation import ByGroup, Models, Queue
 from nightfit.arrays import Floats, Mask
 from nightfit.arrivals.process import Process
@@ -68,12 +72,12 @@ class Refitter:
 
     def _arrivals(self, log: Log) -> tuple[Process, tuple[RateTable, ...]]:
         job, span = InputJob(self.config, self.spec.arrivals, None), log.span
-        assert isinstance(job.spec, ArrivalsSpec)
-        rules, grid = job.calendar_rules, (log.tick, span.first_weekday, span.exposure)
+        kind = ArrivalsKind(job, self.config.inputs_of(ArrivalsSpec)[job.name])
+        rules, grid = kind.rules, (log.tick, span.first_weekday, span.exposure)
         # The holes are out of the exposure already.
         calendar = build_calendar(np.sort(log.stamped), *grid, rules.seed, False, rules.heaps)
         undated = self.inputs[job.name].observations.undated
-        fit = fit_arrivals(calendar, span.clock.day, choices_of(job.spec, undated))
+        fit = fit_arrivals(calendar, span.clock.day, kind.choices(undated))
         count = len(self.trial.models.shares)
         if count < 2:
             return fit.process, ()
@@ -84,11 +88,12 @@ class Refitter:
     def _duration(self, name: str, log: Log, values: Floats, censored: Mask | None) -> ByGroup:
         config, spec, own = self.config, self.config.inputs[name], self.inputs[name]
         assert isinstance(spec, DurationSpec)
+        kind = DurationKind(InputJob(config, name, None), spec)
         known, days = ~np.isnan(values), log.days + log.span.first_weekday
         series = Series(values, censored, log.span.hours_of(log.arrivals), days)
         ticks = np.round(np.sort(log.stamped) / max(log.tick, 1e-3)).astype(np.int64)
         volumes = dict(enumerate(np.bincount(days).tolist()))
-        settings = fit_settings(config, spec, own.observations.tick)
+        settings = kind.settings(own.observations.tick)
 
         indices = group_indices(self.inputs[self.spec.arrivals].fitted, own.fitted)
         members: dict[int | None, Mask] = {}
@@ -104,7 +109,7 @@ class Refitter:
 
         def job_of(among: Mask) -> FitJob:
             timing = Timing(ticks[among][-MOST_EXAMINED:], volumes)
-            population = examine(series[among], settled_by(config, name), config.seed, timing)
+            population = examine(series[among], kind.settled(), config.seed, timing)
             return FitJob(population, settings)
 
         workers = workers_of(config)

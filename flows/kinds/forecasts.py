@@ -1,17 +1,16 @@
 """An input's dated forecast, beside its model of the typical week."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
 
 from checks.drift.findings import DriftStatus, Moved
 from checks.scorecard import BAND_SCORE, DAYS_AHEAD, DayFigures, Statement
-from flows.config.inputs import ArrivalsSpec
+from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
 from flows.inputs.fitted import Fitted, Outlook
 from flows.inputs.job import InputJob
-from flows.stages.check_iid import IidCheck
 from flows.transform.calendar import hours_of_week
 from flows.transform.days import UPPER
 from flows.transform.observations import Observations
@@ -20,7 +19,7 @@ from modeling.dependence.records import MOST_EXAMINED
 from modeling.forecasting.level import Level, present_level
 from modeling.forecasting.series import DailySeries, weekday_of
 from modeling.forecasting.smoothing import AVERAGED_WEEKS
-from modeling.forecasting.special_days import ATYPICAL, QUIET_WEEKDAY
+from modeling.forecasting.special_days import ATYPICAL, QUIET_WEEKDAY, Effect
 from modeling.forecasting.volume import (
     HORIZON,
     count_band,
@@ -44,30 +43,20 @@ SHUT_WEEKS = 3  # an export may fail on one weekday twice running, but hardly th
 CAP_QUANTILE, BEYOND_THE_CAP = 0.99, 3  # so that one stuck record moves no level
 
 
-def with_forecast(
-    job: InputJob, cleaned: CleanedInput, checked: IidCheck, fitted: Fitted
-) -> Fitted:
-    """The model with its forecast, if its records have dates and it is of a kind that has one."""
-    figures, model = cleaned.figures, fitted.model
-    if figures is None:
-        return fitted
-    if isinstance(model, RateProcess) and checked.volumes:
-        return replace(fitted, outlook=_of_arrivals(job, cleaned, checked, fitted, figures))
-    if isinstance(model, Variable):
-        return replace(fitted, outlook=_of_quantity(job, cleaned, checked, fitted, figures))
-    if isinstance(model, Categorical):
-        return replace(fitted, outlook=_of_category(job, cleaned, checked, model, figures))
-    return fitted
-
-
-def _of_arrivals(
-    job: InputJob, cleaned: CleanedInput, checked: IidCheck, fitted: Fitted, figures: DayFigures
+def outlook_of_arrivals(
+    job: InputJob,
+    cleaned: CleanedInput,
+    checked: IidCheck,
+    process: RateProcess,
+    figures: DayFigures,
+    series: DailySeries,
+    effects: Mapping[int, Effect],
+    stated: bool,
 ) -> Outlook:
-    process, series, effects = fitted.model, checked.volumes, checked.effects
-    assert isinstance(process, RateProcess) and isinstance(job.spec, ArrivalsSpec) and series
+    """The volume of each day ahead."""
     hourly = np.diff(process.table.cumulative(np.arange(169) * process.day / 24)).reshape(7, 24)
     week, dispersion = hourly.sum(axis=1), daily_dispersion(process)
-    volume = None if job.spec.per_day else forecast_volume(series, effects, dispersion)
+    volume = None if stated else forecast_volume(series, effects, dispersion)
     if volume is None:
         day_variance = float(np.mean([each.variance() for each in process.day_factors] or 0))
         volume = typical_forecast(series, effects, week, day_variance)
@@ -119,10 +108,8 @@ def _of_arrivals(
         zip([*past.days.tolist(), *days.tolist()], map(tuple, rows.tolist()), strict=True)
     )
     titles = [title(group.levels) for group in checked.split.groups]
-    text = sentences.of_volume(
-        volume, week, series.end, cleaned.specials, effects, bool(job.spec.per_day)
-    )
-    alarm = None if job.spec.per_day else _changed(checked, "volume")
+    text = sentences.of_volume(volume, week, series.end, cleaned.specials, effects, stated)
+    alarm = None if stated else _changed(checked, "volume")
     if alarm and not (volume.step and volume.step >= alarm - SAME_CHANGE_DAYS):
         text += f" {sentences.ALARM_NOT_FOLLOWED}"
     warnings = tuple(sentences.newly_shut(weekday, SHUT_WEEKS) for weekday in shut if week[weekday])
@@ -192,10 +179,11 @@ def _factors(levels: Sequence[Level | None]) -> list[float]:
     return [level.factor if level else 1.0 for level in levels]
 
 
-def _of_category(
-    job: InputJob, cleaned: CleanedInput, checked: IidCheck, model: Categorical, figures: DayFigures
+def outlook_of_category(
+    column: str, cleaned: CleanedInput, checked: IidCheck, model: Categorical, figures: DayFigures
 ) -> Outlook:
-    labels = cleaned.observations.labels[getattr(job.spec, "column", "")][checked.regime.start :]
+    """The present share of each level."""
+    labels = cleaned.observations.labels[column][checked.regime.start :]
     common = list(model.shares)[:MOST_FOLLOWED]
     found = dict(
         zip(common, _of_shares(cleaned, checked, [labels.among([n]) for n in common]), strict=False)
@@ -206,9 +194,10 @@ def _of_category(
     return Outlook({"start": start, "factors": _factors(levels), "reason": text})
 
 
-def _of_quantity(
+def outlook_of_quantity(
     job: InputJob, cleaned: CleanedInput, checked: IidCheck, fitted: Fitted, figures: DayFigures
 ) -> Outlook:
+    """The present level of the values."""
     seen, model = cleaned.observations[checked.regime.start :], fitted.model
     assert isinstance(model, Variable) and seen.wall is not None
     start = figures.first + len(figures.counts)

@@ -1,20 +1,27 @@
 """Arranges an input's records by day, for the drift monitor."""
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from checks.change_points import Course, course_of_volume
+from checks.drift.findings import DriftStatus, DriftVerdict
+from checks.drift.monitor import Monitor, advance
 from checks.drift.signals import DailyData
-from flows.config.inputs import CategorySpec, RoutingSpec, StaffingSpec
+from checks.regimes import Regime, current_regime
 from flows.extract.values.column import DAY, HOUR
+from flows.inputs.checked import History
 from flows.inputs.cleaned import CleanedInput
 from flows.inputs.job import InputJob
 from flows.transform.calendar import AS_GOOD_AS_ALL, CountedWindow, hours_of_week
-from flows.transform.duty import as_counts, duty_of
 from flows.transform.observations import Audit, Observations
 from flows.transform.routes import STEP
 from flows.transform.unfinished import logged_share
 from modeling.arrivals.calendar import SLOT_SECONDS, SLOTS, Calendar
+from modeling.blockwise import count_each
+from modeling.forecasting.special_days import Effect
 from nightfit.arrays import Integers, Mask
 from nightfit.units import DAY_SECONDS
 
@@ -23,15 +30,12 @@ MATURE = 0.8  # of a day's jobs must be in a log of finished ones before that da
 
 
 def daily_data(
-    job: InputJob, cleaned: CleanedInput, counted: CountedWindow | None
+    job: InputJob, cleaned: CleanedInput, counted: CountedWindow | None, columns: Sequence[str]
 ) -> DailyData | None:
     """The records by day, or None where they have no dates. For arrivals, `counted` is theirs."""
-    spec, seen, audit = job.spec, cleaned.observations, cleaned.audit
+    seen, audit = cleaned.observations, cleaned.audit
     if seen.days is None or seen.undated:
         return None
-    if isinstance(spec, StaffingSpec):
-        duty = duty_of(seen, job.config.unit, [*job.excluded_days, *cleaned.atypical_days])
-        return as_counts(duty, cleaned.ends_at_midnight)
     logged = _logged_by_day(seen, audit)
     if logged:
         prior = job.comparable_prior
@@ -40,11 +44,6 @@ def daily_data(
         seen = seen[: int(np.searchsorted(seen.days, max(*mature, judged), side="right"))]
     days = seen.days
     assert days is not None and seen.wall is not None
-    columns = list(getattr(spec, "split_by", ()))
-    if isinstance(spec, CategorySpec):
-        columns.append(spec.column)
-    if isinstance(spec, RoutingSpec):
-        columns += [spec.activity, STEP]
     labels = {column: seen.labels[column] for column in columns}
     reasons = None
     if audit.days is not None:
@@ -102,3 +101,49 @@ def _in_holes(calendar: Calendar) -> Mask:
         if start > 0 and end < size * DAY_SECONDS:
             lost[math.ceil(start / SLOT_SECONDS) : int(end // SLOT_SECONDS)] = True
     return np.asarray(lost.reshape(size, SLOTS) @ usual > MOST_LOST * usual.sum())
+
+
+def course_of_duty(data: DailyData) -> Course:
+    """The course of the time on duty."""
+    days, first = data.whole_days, int(data.days[0])
+    if days is None or not len(days := days[days >= first]):
+        return Course()
+    counts = count_each(data.days, first).astype(float)
+    usual = np.bincount(days % 7, counts[days - first]) / np.maximum(np.bincount(days % 7), 1)
+    expected = np.zeros(len(counts))
+    expected[days - first] = usual[days % 7]
+    return course_of_volume(counts, expected, first) if expected.any() else Course()
+
+
+def history_of(
+    job: InputJob,
+    cleaned: CleanedInput,
+    data: DailyData | None,
+    course: Course | None = None,
+    effects: Mapping[int, Effect] | None = None,
+) -> History:
+    """Advance the drift monitor, and choose the regime by it and by the course of the series."""
+    if data is None:
+        status = DriftStatus.STABLE if job.established else DriftStatus.NEW
+        return History(DriftVerdict(status), None, Regime())
+    ratios = {day: each.ratio for day, each in (effects or {}).items()}
+    data = replace(data, special=cleaned.specials.keys(), calendar=ratios)
+
+    prior, drift, monitor, since = job.comparable_prior, DriftVerdict(), None, None
+    before = Monitor.from_json(prior.monitor) if prior and prior.monitor else None
+    before = before and before.without({*job.excluded_days, *cleaned.specials})
+    if before and before.through <= data.days[-1]:  # one that has seen later days cannot judge
+        monitor, drift = advance(before, data, may_adopt=not job.holds_on_drift)
+        since = monitor.regime
+        if job.holds_on_drift and monitor.alarm_since:
+            since = monitor.alarm_since
+    follow = job.spec.regime == "current"
+    alarmed = drift.status == DriftStatus.DRIFT
+    seen = cleaned.observations
+    assert seen.days is not None
+    regime = current_regime(seen.days, course or Course(), since, follow, alarmed, seen.unlogged)
+    # Under a trend the latest stretch moves on every night, so it is no regime to remember.
+    lasting = None if regime.trend else regime.since
+    monitor = monitor or Monitor.start(data, regime.since)
+    remembered = monitor.regime if before else None
+    return History(drift, replace(monitor, regime=lasting or remembered), regime)

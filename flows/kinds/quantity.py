@@ -1,0 +1,270 @@
+"""Durations, gaps, values and counts: a distribution for each population."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from checks import populations
+from checks.change_points import course_of_values
+from checks.dependence import Examined, Settled
+from checks.drift.findings import DriftStatus
+from checks.heterogeneity import suggest_columns
+from checks.iid import IidVerdict
+from checks.last_check.findings import Cause
+from checks.last_check.release import PopulationFigures, QuantityFigures
+from checks.pace import unusual_pace
+from checks.regimes import Regime
+from checks.review import Pooling, Review
+from flows.config.fields import in_unit
+from flows.config.inputs import QuantitySpec
+from flows.extract.table import Table
+from flows.inputs.checked import History, IidCheck
+from flows.inputs.cleaned import CleanedInput
+from flows.inputs.fitted import Fitted, FittedGroup, Outlook
+from flows.inputs.job import workers_of
+from flows.kinds.base import Kind, Others
+from flows.kinds.daily import daily_data, history_of
+from flows.kinds.distribution_jobs import FitJob, fit_all
+from flows.kinds.examining import examine, series_of, timing_of
+from flows.kinds.forecasts import outlook_of_quantity
+from flows.transform.measures import Measurement, Measurer
+from flows.transform.observations import Observations
+from flows.transform.observe import Observed
+from modeling.bins import Binned
+from modeling.dependence.records import Series
+from modeling.dependence.rescaling import rescaled
+from modeling.fitting.outliers import find_outliers
+from modeling.labels import Labels
+from modeling.survival.curve import complete
+from modeling.variables import FitSettings
+from nightfit.arrays import Json, Mask
+from nightfit.units import SECONDS_IN
+from reports.narrative.iid import iid_json
+from reports.narrative.populations import title
+from reports.narrative.quantities import FittedPopulation, FittedQuantity, describe_quantity
+
+Spec = TypeVar("Spec", bound=QuantitySpec)
+POOLED_COLUMN = "quantity"  # tells the inputs apart in one that pools several
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class QuantityCheck(IidCheck):
+    """What the check found, with the signs that the records are not one population."""
+
+    verdict: IidVerdict
+    review: Review
+
+
+class QuantityKind(Kind[Spec, QuantityCheck]):
+    """A number for each record."""
+
+    has_scorecard = True
+
+    @abstractmethod
+    def values(self, rows: Measurer) -> Measurement:
+        """Each record's value, before any allowance for those that had not ended."""
+
+    @abstractmethod
+    def settled(self) -> Settled:
+        """What the config settles about the values' dependence."""
+
+    def with_open_jobs(self, rows: Measurer, measured: Measurement) -> Measurement:
+        """The values, with any jobs that were still open at the log's end."""
+        return measured
+
+    def settings(self, tick: float) -> FitSettings:
+        """What the config settles about the distribution. Its timestamps have this `tick`."""
+        spec, unit = self.spec, self.config.unit
+        return FitSettings(
+            families=spec.families,
+            resolution=None if spec.resolution is None else in_unit(spec.resolution, unit),
+            shift=in_unit(spec.shift, unit) if isinstance(spec.shift, str) else spec.shift,
+            bounds=self.config.bounds_of(spec),
+            clock_tick=tick / SECONDS_IN[unit],
+            tail=spec.tail,
+            seed=self.config.seed,
+        )
+
+    @property
+    def may_scale(self) -> bool:
+        """Whether the values can be scaled by the hour, as those with a stated shift cannot."""
+        return self.spec.shift is None or isinstance(self.spec.shift, bool)
+
+    def observe(self, tables: Mapping[str, Table]) -> Observed:
+        parts = self.config.inputs_of(type(self.spec), (self.name, *self.spec.pool_with))
+        found = []
+        for name, spec in parts.items():
+            for source in spec.source:
+                own = type(self)(self.job, spec, name).read(source, tables[source])
+                seen = own.observations
+                which = (
+                    {POOLED_COLUMN: Labels(np.zeros(len(seen), np.int16), (name,))}
+                    if len(parts) > 1
+                    else {}
+                )
+                found.append(own._replace(observations=replace(seen, labels=seen.labels | which)))
+        return Observed.join(found)
+
+    def history(self, cleaned: CleanedInput) -> History:
+        data, course = daily_data(self.job, cleaned, None, self.watched()), None
+        if data and data.values is not None:
+            course = course_of_values(
+                complete(data.values, data.censored, self.config.seed), data.days
+            )
+        return history_of(self.job, cleaned, data, course)
+
+    def check(self, cleaned: CleanedInput, history: History) -> QuantityCheck:
+        current = self.current(cleaned, history.regime)
+        series = series_of(current, self.config.seed, may_complete=not self.spec.censored_when)
+        binned = Binned.of_values(series.values, series.censored)
+        split = self.split(binned, current, self.spec.split_by)
+        groups = split.groups if len(split.groups) > 1 else ()
+        found = workers_of(self.config).together(
+            partial(
+                examine, series, self.settled(), self.config.seed, timing_of(current, None), binned
+            ),
+            *(partial(self._examine_group, current, series, group.members) for group in groups),
+        )
+        # One resampling serves all the groups, so it takes blocks if any of them needs them.
+        verdict = replace(found[0].verdict, blocks=any(each.verdict.blocks for each in found))
+        review = self._review(cleaned, history.regime, binned)
+        is_open = any(each.still_open for each in cleaned.audit.unfinished)
+        alarmed = history.drift.status == DriftStatus.DRIFT
+        if is_open and series.censored is not None and series.days is not None and not alarmed:
+            review = replace(review, pace=unusual_pace(series.values, series.censored, series.days))
+        return QuantityCheck(
+            history, split=split, populations=tuple(found), verdict=verdict, review=review
+        )
+
+    def _examine_group(self, current: Observations, series: Series, members: Mask) -> Examined:
+        own = series[members]
+        found = examine(own, self.settled(), self.config.seed, timing_of(current, members))
+        # Only what the fit will read is kept, as a large log's groups take much memory.
+        hours = None if found.periods is None else own.hours
+        return replace(found, series=replace(own, hours=hours, days=None))
+
+    def _review(self, cleaned: CleanedInput, regime: Regime, binned: Binned) -> Review:
+        spec, current, start = self.spec, self.current(cleaned, regime), regime.start
+        assert current.values is not None
+        pooling = None
+        if spec.pool_with:
+            inputs = current.labels[POOLED_COLUMN]
+            differ = len(populations.split(binned, {POOLED_COLUMN: inputs}).groups) > 1
+            pooling = Pooling(inputs.names, differ)
+        named = {*spec.split_by, *spec.censored_when, POOLED_COLUMN}
+        unnamed = {name: labels for name, labels in current.labels.items() if name not in named}
+        suggestions = suggest_columns(binned, unnamed)
+        if cleaned.unused_columns:
+            unused = cleaned.unused_columns.since(start)
+            if len(unused.records):
+                suggestions += suggest_columns(binned[unused.records], unused.labels)
+        in_full = current.values if current.censored is None else current.values[~current.censored]
+        outliers = find_outliers(in_full) if len(in_full) else None
+        return Review(outliers, spec.valid.max is not None, pooling, suggestions)
+
+    def fit(self, cleaned: CleanedInput, checked: QuantityCheck, others: Others) -> Fitted:
+        job, spec, config, seen = self.job, self.spec, self.config, cleaned.observations
+        settings, workers = self.settings(seen.tick), workers_of(config)
+        jobs = [
+            FitJob.of(each, settings, job.unit, previous, whole=each is checked.populations[0])
+            for each, previous in zip(
+                checked.populations, self._previous_models(checked), strict=True
+            )
+        ]
+        fits, resampled, figures = workers.together(
+            partial(fit_all, jobs, workers),
+            partial(self._replicates, cleaned, checked),
+            partial(self._figures, seen, checked),
+        )
+        whole, *groups = [
+            FittedPopulation(each.series, each.verdict, fit.variable, fit.evidence)
+            for each, fit in zip(checked.populations, fits, strict=True)
+        ]
+        mean, interval = whole.variable.distribution.mean(), whole.fit.mean_interval
+        if interval:
+            interval = checked.regime.widened(interval, mean)
+            for each in cleaned.audit.unfinished:
+                interval = each.widened(interval, mean)
+        factor = None if spec.mean is None else in_unit(spec.mean, config.unit) / mean
+        found = FittedQuantity(
+            unit=job.unit,
+            undated=seen.undated,
+            regime=checked.regime,
+            whole=replace(
+                whole, iid=checked.verdict, fit=replace(whole.fit, mean_interval=interval)
+            ),
+            split=checked.split,
+            groups=groups,
+            review=checked.review,
+            modes=fits[0].modes,
+            forecast_factor=factor,
+            kind=spec.kind,
+            unfinished=cleaned.audit.unfinished,
+            is_patience=any(each.patience == job.name for each in config.replays.values()),
+        )
+        scale = 1.0 if factor is None else factor
+        model, *of_groups = (
+            rescaled(each.variable, scale, settings.bounds, settings.discrete) for each in fits
+        )
+        # A split that leaves one group is still published, so that its levels can be asked for.
+        pairs = zip(checked.split.groups, of_groups or [model], strict=False)
+        return Fitted(
+            model=model,
+            description=describe_quantity(found),
+            groups=tuple(FittedGroup(group.levels, group.share, own) for group, own in pairs),
+            replicates=resampled,
+            forecast=factor is not None,
+            intervals={"mean": interval} if interval and factor is None else {},
+            figures=replace(figures, factor=scale),
+        )
+
+    def _previous_models(self, checked: IidCheck) -> list[Json | None]:
+        """The last release's model of the whole, and then of each group that is fitted tonight."""
+        previous = self.job.previous
+        before = (
+            {str(dict(group.levels)): group.model for group in previous.groups} if previous else {}
+        )
+        groups = checked.split.groups if len(checked.populations) > 1 else ()
+        return [previous.model if previous else None, *(before.get(str(g.levels)) for g in groups)]
+
+    def _replicates(self, cleaned: CleanedInput, checked: QuantityCheck) -> Json:
+        resampling = self.resampling(self.current(cleaned, checked.regime), checked.verdict)
+        whole, *parts = [population.series for population in checked.populations]
+        return {
+            "model": resampling.of_values(whole.values, whole.censored),
+            "groups": [
+                resampling[group.members].of_values(part.values, part.censored)
+                for group, part in zip(checked.split.groups, parts or [whole], strict=False)
+            ],
+        }
+
+    def _figures(self, seen: Observations, checked: IidCheck) -> QuantityFigures:
+        whole, *parts = checked.populations
+        groups = [
+            (title(group.levels), group.levels, PopulationFigures.of(own.series))
+            for group, own in zip(checked.split.groups, parts, strict=False)
+        ]
+        figures = PopulationFigures.of(whole.series, seen.in_full(checked.regime.since))
+        return QuantityFigures(
+            figures, groups, Cause.FAMILIES if self.spec.families else Cause.UNKNOWN
+        )
+
+    def forecast(
+        self, cleaned: CleanedInput, checked: QuantityCheck, fitted: Fitted
+    ) -> Outlook | None:
+        if cleaned.figures is None:
+            return None
+        return outlook_of_quantity(self.job, cleaned, checked, fitted, cleaned.figures)
+
+    def iid(self, checked: QuantityCheck) -> Json:
+        """Each group has a verdict of its own, but they share the input's resampling."""
+        whole, *parts = checked.populations
+        groups = [
+            {"levels": group.levels, **iid_json(own.verdict), "blocks": checked.verdict.blocks}
+            for group, own in zip(checked.split.groups, parts or [whole], strict=False)
+        ]
+        return iid_json(checked.verdict) | ({"groups": groups} if groups else {})

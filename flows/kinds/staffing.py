@@ -1,0 +1,105 @@
+"""Staffing: the servers on duty in a typical week, calibrated to recorded waits where it can be."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from checks.drift.findings import Moved
+from checks.records import Reason
+from checks.scorecard import DayFigures
+from flows.config.fields import seconds_in
+from flows.config.inputs import StaffingSpec
+from flows.extract.values.column import State
+from flows.inputs.checked import History, IidCheck
+from flows.inputs.cleaned import CleanedInput
+from flows.inputs.fitted import Duty, Fitted, ReplayInput
+from flows.inputs.job import InputJob
+from flows.kinds.base import Kind, Others
+from flows.kinds.daily import course_of_duty, history_of
+from flows.kinds.queue import calibrated, customers_of, trial_of
+from flows.transform.duty import COUNTS_AN_HOUR, RESOURCE, as_counts, duty_of, with_hours_on_duty
+from flows.transform.measures import Measurement, Measurer
+from flows.transform.observations import Audit, Observations
+from modeling.labels import BLANK
+from modeling.staffing import Calibration, DutyLog
+from reports.narrative.staffing import FittedStaffing, describe_staffing
+
+
+class StaffingKind(Kind[StaffingSpec, IidCheck]):
+    """How many servers are on duty, from who served when."""
+
+    def measure(self, rows: Measurer) -> Measurement:
+        """A row with no resource or no start is one that nobody served."""
+        resource = rows.table.labels[str(self.spec.resource)]
+        began = rows.table.timestamps[str(self.spec.start)]
+        rows.ledger.exclude(
+            (began.states == State.MISSING) | resource.among([BLANK]), Reason.FILTERED
+        )
+        return replace(rows.durations(self.name, self.spec.service), labels={RESOURCE: resource})
+
+    @property
+    def charts_baseline(self) -> bool:
+        return False
+
+    def figures(self, seen: Observations, audit: Audit, end: int) -> DayFigures | None:
+        figures = super().figures(seen, audit, end)
+        return (
+            with_hours_on_duty(figures, duty_of(seen, self.config.unit))
+            if figures and len(seen)
+            else figures
+        )
+
+    def _duty(self, cleaned: CleanedInput) -> DutyLog:
+        return duty_of(
+            cleaned.observations,
+            self.config.unit,
+            [*self.job.excluded_days, *cleaned.atypical_days],
+        )
+
+    def history(self, cleaned: CleanedInput) -> History:
+        if cleaned.observations.undated:
+            return history_of(self.job, cleaned, None)
+        data = as_counts(self._duty(cleaned), cleaned.ends_at_midnight)
+        history = history_of(self.job, cleaned, data, course_of_duty(data))
+        if history.regime.since == data.days[0] + 1:  # its course leaves out the first day
+            history = replace(history, regime=replace(history.regime, since=None, start=0))
+        return history
+
+    def check(self, cleaned: CleanedInput, history: History) -> IidCheck:
+        in_hours = tuple(
+            replace(each, before=each.before / COUNTS_AN_HOUR, after=each.after / COUNTS_AN_HOUR)
+            if isinstance(each, Moved) and each.topic == "volume"
+            else each
+            for each in history.drift.findings
+        )
+        return IidCheck(replace(history, drift=replace(history.drift, findings=in_hours)))
+
+    def fit(self, cleaned: CleanedInput, checked: IidCheck, others: Others) -> Fitted:
+        """`others` are the inputs of the replay whose recorded waits it is calibrated to."""
+        log, regime = self._duty(cleaned), checked.regime
+        log = log.only(log.days >= (regime.since or log.first_day))
+        calibration = _calibration(self.job, log, others)
+        gap = seconds_in(self.spec.longest_gap) if self.spec.longest_gap else log.usual_gap
+        gap = calibration.gap if calibration else gap
+        roster, replay = log.roster(gap), self.config.calibration_of(self.name)
+        found = FittedStaffing(roster, log, gap, calibration, replay, self.config.unit, regime)
+        return Fitted(roster, describe_staffing(found), duty=Duty(log, gap, calibration))
+
+
+def _calibration(
+    job: InputJob, log: DutyLog, others: Mapping[str, ReplayInput | None]
+) -> Calibration | None:
+    config, name = job.config, job.config.calibration_of(job.name)
+    inputs = {key: each for key, each in others.items() if each and not each.fitted.forecast}
+    if name is None or len(inputs) < len(others) or not inputs:
+        return None
+    spec = config.replays[name]
+    customers = customers_of(config, spec, inputs)
+    if customers is None:
+        return None
+    observed = log.days[log.observed.any(axis=1)]
+    same_days = customers.log.only(
+        (customers.days >= observed[0]) & (customers.days <= observed[-1])
+    )
+    if len(same_days.arrivals) == 0:
+        return None
+    return calibrated(log, trial_of(config, spec, inputs, customers.of(same_days), 1.0))
