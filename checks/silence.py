@@ -3,6 +3,9 @@
 import statistics
 from collections.abc import Collection, Mapping
 
+from checks.dates import day_text
+from checks.findings import Finding
+
 WEEKS_COMPARED = 8
 SURPRISE = 7.0  # records that were due; chance gives none once in a thousand nights
 
@@ -24,3 +27,8 @@ def empty_working_days(
     usual = {weekday: statistics.median_low(each) for weekday, each in counts.items()}
     due = [usual.get(day % 7, 0) for day in range(last + 1, until) if day not in excluded]
     return sum(map(bool, due)) if sum(due) >= SURPRISE else 0
+
+
+def export_stopped(source: str, last_day: int, empty_days: int = 0) -> Finding:
+    """The finding for a source that has had no records on so many working days."""
+    return Finding.of("export_stopped", empty_days, source=source, last_day=day_text(last_day))

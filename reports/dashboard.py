@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from checks.dates import day_number
 from checks.drift.findings import DriftStatus
 from checks.scorecard import Day, Scorecard, Track
 from nightfit.arrays import Floats, Json
@@ -14,7 +15,8 @@ from nightfit.store import release_folder
 from reports import pages
 from reports.attention import notes, notices
 from reports.charts.chart import Axis, Chart, mark
-from reports.charts.days import day_charts, day_titles
+from reports.charts.days import day_charts
+from reports.kinds import day_titles
 from reports.narrative import runs as sentences
 from reports.scores import ScoreRow, score_rows
 from reports.store.manifest import InputState, Manifest, Status
@@ -90,7 +92,11 @@ def dashboard(
 
 
 def _row(name: str, state: InputState, nights: list[Manifest], track: Track) -> Row:
-    dated = [(_last_day(each.as_of), each.inputs[name]) for each in nights if each.as_of]
+    dated = [
+        (day_number(date.fromisoformat(each.as_of)) - 1, each.inputs[name])
+        for each in nights
+        if each.as_of
+    ]
     alarms = [day for day, each in dated if each.raised]
     held = [day for day, each in dated if each.status == Status.HELD]
     charts = day_charts(track, *day_titles(state.kind, state.unit), alarms, held)
@@ -105,11 +111,6 @@ def _row(name: str, state: InputState, nights: list[Manifest], track: Track) -> 
     scores = score_rows(name, state.kind, Scorecard.of(track.scores))
     latest = seen[-1][1] if seen else None
     return Row(name, state, figure, latest, spark, _last_change(name, nights), charts, scores)
-
-
-def _last_day(as_of: str) -> int:
-    """The last day of a release's window, counted from 1970."""
-    return (date.fromisoformat(as_of) - date(1970, 1, 1)).days - 1
 
 
 def _range(figures: Floats) -> tuple[float, float]:

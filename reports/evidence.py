@@ -53,9 +53,6 @@ class FitEvidence:
     notes: tuple[str, ...]
     charts: tuple[Chart, ...]
     further_charts: tuple[Chart, ...]
-    beyond: tuple[float, float] | None = (
-        None  # the share of the mean past the longest value, and that
-    )
 
     @classmethod
     def of(
@@ -67,7 +64,7 @@ class FitEvidence:
         brief: bool = False,
     ) -> "FitEvidence":
         """The evidence for a fit, with goodness-of-fit tests for the best `tested` candidates."""
-        chosen, precision = result.choice.candidate, result.precision
+        chosen = result.choice.candidate
         charts = FitCharts(result.sample, result.distribution, unit, previous)
         ranking = tuple(
             Ranked(
@@ -99,7 +96,6 @@ class FitEvidence:
             notes=result.notes,
             charts=tuple(charts.brief()) if varies else (),
             further_charts=tuple(charts.further()) if varies and not brief else (),
-            beyond=(precision.share_beyond, precision.longest) if precision.rests_on_tail else None,
         )
 
 
@@ -118,7 +114,7 @@ class Section:
 
     title: str = ""
     share: float = 1.0
-    findings: tuple[str, ...] = ()
+    sentences: tuple[str, ...] = ()
     fit: FitEvidence | None = None
     iid: IidVerdict | None = None
     iid_subject: str = "values"
@@ -131,12 +127,10 @@ class Section:
 
 @dataclass(frozen=True)
 class Description:
-    """What a release says about a model: why it was chosen, what to beware of, and the evidence."""
+    """What a release says about a model: why it was chosen, and the evidence."""
 
     reason: str
-    warnings: tuple[str, ...] = ()
     sections: tuple[Section, ...] = ()  # the whole first, then any groups
-    corrections: tuple[str, ...] = ()  # why it is meant to differ from the log
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from reports.attention import notes, notices
 from reports.charts.layout import lay_out
 from reports.evidence import PRECISION, InputEvidence, ReplayEvidence
 from reports.exports.catalogue import Shown
+from reports.kinds import terms_of
 from reports.narrative.iid import iid_consequences, iid_effect, iid_reason
 from reports.narrative.last_check import figure_name, figure_value
 from reports.narrative.quality import batch_title, gate_rows
@@ -103,5 +104,6 @@ def report(
         validations=validations,
         notices=notices(manifest.inputs),
         notes=notes(manifest.inputs),
+        terms_of=terms_of,
         flagged_reasons={reason.label for reason in FLAGGED},
     )

@@ -1,17 +1,22 @@
 """`parameters.json`: what a release says about each input."""
 
 import json
+import math
 import re
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
+from typing import Any
+
+import numpy as np
 
 from checks.drift.findings import DriftStatus
+from checks.findings import Severity
 from checks.records import Records
 from nightfit.arrays import Json
 from nightfit.grouped import Population
 from nightfit.store import FIRST_FORMAT
-from reports.store.manifest import Status
+from reports.store.manifest import Status, standing_findings
 
 _NUMBERS_ON_LINES = re.compile(r"\[\n(?:\s+[-+\d.e]+,?\n)+\s*\]")
 
@@ -87,15 +92,30 @@ class Entry:
     summary: dict[str, float] = field(default_factory=dict)
     intervals: dict[str, list[float]] = field(default_factory=dict)  # 95%, for `summary`'s figures
     warnings: tuple[str, ...] = ()
-    corrections: tuple[
-        str, ...
-    ] = ()  # why the model is meant to differ from the log's plain figures
-    last_check: tuple[Json, ...] = ()  # those figures, beside the release's own draws
+    corrections: tuple[str, ...] = ()  # why the model is meant to differ from the log
+    findings: tuple[Json, ...] = ()  # those two and the hints, each with its code and facts
+    last_check: tuple[Json, ...] = ()  # the log's figures, beside the release's own draws
     drift: Drift = field(default_factory=Drift)
     iid: Json | None = None  # the IID check's verdict on the records behind the model
     model: Json | None = None
     groups: tuple[Population, ...] = ()
     forecast: Json | None = None  # for the days after the release; it has no unit of time
+
+    @property
+    def has_log(self) -> bool:
+        """Whether it is read from a log, even if a fallback serves for now."""
+        return self.origin == Origin.DATA or self.kind not in ("expert", "staffing")
+
+    def with_findings(self, findings: Sequence[Json]) -> "Entry":
+        """The entry with these published findings, and with the sentences of those that stand."""
+        warnings = (
+            f"{e['text']} {e['remedy']}".strip()
+            for e in standing_findings(findings, Severity.WARNING)
+        )
+        corrections = (each["text"] for each in standing_findings(findings, Severity.NOTE))
+        return replace(
+            self, findings=tuple(findings), warnings=tuple(warnings), corrections=tuple(corrections)
+        )
 
     def to_json(self) -> Json:
         """The input's entry in `parameters.json`."""
@@ -104,6 +124,7 @@ class Entry:
             "records": self.records.to_json(),
             "warnings": list(self.warnings),
             "corrections": list(self.corrections),
+            "findings": list(self.findings),
             "last_check": list(self.last_check),
             "drift": self.drift.to_json(),
             "groups": [vars(group) for group in self.groups],
@@ -118,6 +139,7 @@ class Entry:
             "records": Records(entry["records"]["used"], entry["records"]["excluded"]),
             "warnings": tuple(entry["warnings"]),
             "corrections": tuple(entry.get("corrections", ())),
+            "findings": tuple(entry.get("findings", ())),
             "last_check": tuple(entry.get("last_check", ())),
             "drift": Drift.from_json(entry["drift"]),
             "groups": tuple(Population(**group) for group in entry["groups"]),
@@ -170,3 +192,13 @@ def json_file(document: Json, readable: bool = True) -> bytes:
         return json.dumps(document, allow_nan=False, separators=(",", ":")).encode()
     text = json.dumps(document, indent=1, allow_nan=False)
     return _NUMBERS_ON_LINES.sub(lambda found: "".join(found[0].split()), text).encode() + b"\n"
+
+
+def finite(value: Any) -> Any:
+    """The value with None for every infinity and NaN in it, since JSON has neither."""
+    if isinstance(value, dict):
+        return {key: finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(finite, value))
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

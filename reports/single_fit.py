@@ -1,9 +1,7 @@
 """The result of `nightfit fit`: as text, as JSON and as a page."""
 
-import math
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import Any
 
 from checks.iid import IidVerdict
 from modeling import FitResult
@@ -15,6 +13,7 @@ from reports.evidence import PRECISION, FitEvidence, Section
 from reports.exports.catalogue import TARGETS, Shown
 from reports.exports.items import Quantity, identifier
 from reports.narrative.iid import iid_reason
+from reports.parameters import finite
 from reports.words import number, p_value
 
 MOST_RANKED = 8
@@ -143,13 +142,13 @@ class SingleFit:
             "notes": [*self.notes, *fit.notes],
             "expressions": {name: each.text for name, each in self._expressions.items()},
         }
-        return dict(_finite(document))
+        return dict(finite(document))
 
     def page(self) -> bytes:
         """The result as an HTML report."""
         charts = tuple(series_charts(self.values, None, self.iid, self.unit))
         iid = replace(self.iid, blocks=False)  # a single fit has no bootstrap replicates
-        section = Section(findings=self.notes, fit=self._evidence, iid=iid, series_charts=charts)
+        section = Section(sentences=self.notes, fit=self._evidence, iid=iid, series_charts=charts)
         return pages.render(
             "fit.html",
             column=self.column,
@@ -157,12 +156,3 @@ class SingleFit:
             section=section,
             expressions=list(self._expressions.values()),
         )
-
-
-def _finite(value: Any) -> Any:
-    """The value with None for every infinity and NaN in it, since JSON has neither."""
-    if isinstance(value, dict):
-        return {key: _finite(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_finite, value))
-    return None if isinstance(value, float) and not math.isfinite(value) else value

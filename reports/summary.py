@@ -59,7 +59,7 @@ def text(inputs: Mapping[str, InputState], with_notices: bool = True) -> str:
     rows = [(name, state.state, state.model or "no model") for name, state in inputs.items()]
     lines = [f"  {line}" for line in columns(rows)]
     if with_notices and (found := notices(inputs) + notes(inputs)):
-        lines += ["", *(f"{notice.level}: {notice.input}: {notice.text}" for notice in found)]
+        lines += ["", *map(str, found)]
     return "\n".join(lines)
 
 

@@ -1,13 +1,9 @@
-"""Models and figures as short text."""
+"""Figures as short text."""
 
 import math
+from collections.abc import Sequence
 
-import numpy as np
-
-from nightfit.arrays import Json
-from nightfit.arrivals.rates import RateTable
-from nightfit.distributions import from_json
-from reports.parameters import Entry
+from nightfit.units import SECONDS_IN
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -26,57 +22,27 @@ def p_value(value: float | None) -> str:
     return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
-def _volume(model: Json, per_day: float | None) -> str:
-    """The arrivals a day, and a working day too if some weekdays are closed."""
-    open_days = 7
-    if model.get("cycle") == "week":
-        table = RateTable.from_json(model["rates"])
-        by_day = np.diff(table.cumulative(np.linspace(0, table.period, 8)))
-        open_days = int(np.count_nonzero(by_day > 1e-6 * by_day.max()))
-    if per_day is None or open_days in (0, 7):
-        return f"{number(per_day)} a day"
-    return f"{number(per_day)} a day ({number(per_day * 7 / open_days)} a working day)"
+def length_text(seconds: float) -> str:
+    """A length in the largest unit that it is a whole number of, such as "30 minutes"."""
+    units = (("day", 86400), ("hour", 3600), ("minute", 60))
+    unit, size = next((each for each in units if seconds % each[1] == 0), ("second", 1))
+    return f"{seconds / size:g} {unit}{'s' * (seconds != size)}"
 
 
-def describe(entry: Entry) -> str | None:
-    """An input's model in a few words, or None if it has no model."""
-    model = entry.model
-    if model is None:
-        return None
-    if entry.kind == "arrivals":
-        return f"{_process(model)}, {_volume(model, entry.summary.get('per_day'))}"
-    if entry.kind == "category":
-        return f"{len(model['levels'])} categories"
-    if entry.kind == "staffing":
-        hours = number(entry.summary["hours_a_week"])
-        return f"up to {max(model['servers'])} on duty, {hours} hours a week"
-    if entry.kind == "routing":
-        return (
-            f"{len(model['next'])} activities, {entry.summary['steps_per_case']:.3g} steps a case"
-        )
-    if entry.kind == "joint":
-        return f"{len(model['names'])} quantities, correlated"
-    distribution = from_json(model)
-    text = str(distribution)
-    if model["family"] == "mixture":
-        families = ", ".join(part["family"] for part in model["components"])
-        text = f"mixture({families}; mean {distribution.mean():.4g})"
-    if len(entry.groups) > 1:
-        text += f", in {len(entry.groups)} groups"
-    return text
+def time_text(value: float, unit: str) -> str:
+    """A length of time, in a larger unit than its own if it would run to thousands."""
+    for larger in ("seconds", "minutes", "hours", "days"):
+        if value >= 1000 and SECONDS_IN[larger] > SECONDS_IN[unit]:
+            value, unit = value * SECONDS_IN[unit] / SECONDS_IN[larger], larger
+    return f"{number(value, 3)} {unit}"
 
 
-def _process(model: Json) -> str:
-    if model["family"] == "scheduled":
-        return "timetable"
-    kind = "Poisson" if model["cycle"] == "none" else "NHPP"
-    if model["family"] == "renewal":
-        kind = "renewal"
-    cycle = {"week": "weekly rates", "day": "daily rates", "none": "steady rate"}[model["cycle"]]
-    components = {
-        "day_factors": "day factor",
-        "bursts": "bursts",
-        "batch_size": "batches",
-        "heaps": "heaps",
-    }
-    return ", ".join([kind, cycle, *(words for key, words in components.items() if key in model)])
+def in_a_list(items: Sequence[str]) -> str:
+    """The items with commas between them, and "and" before the last."""
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as "one period" or "3 periods"."""
+    return f"one {noun}" if count == 1 else f"{count:,} {noun}s"

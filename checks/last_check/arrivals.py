@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from checks.last_check.findings import MATERIAL_GAP, NOISE_ERRORS, Figure, Pair
+from checks.last_check.gaps import MATERIAL_GAP, NOISE_ERRORS, Figure, Pair
 from modeling.arrivals.precision import dispersion_of
 from nightfit.arrays import Floats, Integers
 from nightfit.arrivals.arrivals import Arrivals

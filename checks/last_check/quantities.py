@@ -7,7 +7,7 @@ from itertools import permutations
 
 import numpy as np
 
-from checks.last_check.findings import MATERIAL_GAP, NOISE_ERRORS, Figure, Pair
+from checks.last_check.gaps import MATERIAL_GAP, NOISE_ERRORS, Figure, Pair
 from modeling.dependence.records import MOST_EXAMINED
 from modeling.dependence.series import midranks
 from modeling.fitting.adequacy import FEWEST_AT_RISK

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from checks.last_check.arrivals import DrawnWeeks, HourlyCounts
-from checks.last_check.findings import MATERIAL_GAP, Cause, Compared, Figure, Pair, verdicts
+from checks.last_check.gaps import MATERIAL_GAP, Cause, Compared, Figure, Pair, verdicts
 from checks.last_check.quantities import DRAWS, Figures, compare_together
 from checks.populations import Levels
 from checks.records import DIRTY, INCOMPLETE, Reason, Records

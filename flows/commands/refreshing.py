@@ -59,11 +59,11 @@ def run(
         say(_headline(outcome))
         say(summary.text(outcome.inputs, with_notices=False))
         for note in notes(outcome.inputs):
-            say(f"{note.level}: {note.input}: {note.text}")
+            say(str(note))
         if outcome.release:
             say(f"Report: {_report(settings, outcome)}")
     for notice in notices(outcome.inputs):
-        warn(f"{notice.level}: {notice.input}: {notice.text}")
+        warn(str(notice))
     raise typer.Exit(HELD if outcome.held else 0)
 
 

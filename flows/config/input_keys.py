@@ -1,11 +1,13 @@
 """The keys that the kinds of input share, and what each kind's table can say of itself."""
 
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, field_validator
 
+from checks.findings import CODES, Code
 from flows.config.columns import ColumnPlan, given_columns
 from flows.config.fields import Amount, ConfigTable, Dates, Share, Texts
+from nightfit.errors import suggest
 
 if TYPE_CHECKING:
     from flows.config.project import Config
@@ -60,7 +62,19 @@ class Opinion(ConfigTable):
 class InputSpec(ConfigTable):
     """The table of an input of any kind."""
 
+    acknowledge: dict[Code, str] = Field(default_factory=dict)
+
     is_time: ClassVar[bool] = False  # whether its model is in the config's unit
+
+    @field_validator("acknowledge", mode="before")
+    @classmethod
+    def _codes_with_reasons(cls, given: Any) -> Any:
+        for code, reason in given.items() if isinstance(given, dict) else ():
+            if code not in CODES:
+                raise ValueError(f"{code!r} is not the code of a finding. {suggest(code, CODES)}")
+            if not (isinstance(reason, str) and reason.strip()):
+                raise ValueError(f'{code} needs your reason in quotes, such as "These are real".')
+        return given
 
     @property
     def variant(self) -> str | None:

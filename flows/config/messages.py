@@ -17,6 +17,7 @@ _FORMS = {
     "leave_out": 'a list of tables, such as [{ outcome = ["hung up"], queued = [0] }]',
     "roster": 'a table of shifts and their servers, such as { "Mon-Fri 08:00-17:00" = 10 }',
     "servers": "a whole number from 1 up, or the name of a staffing input",
+    "acknowledge": 'a table of codes and reasons, such as { outliers = "These are real" }',
     "fallback": "a table, such as { min = 1, mode = 3, max = 9 }",
     "formats": 'a table of columns and their formats, such as { start = "%d/%m/%Y %H:%M" }',
     "columns": 'a table of names, such as { ended = "Ende" }; in a joint input, a list of columns',

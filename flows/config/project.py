@@ -233,7 +233,7 @@ class Config(ConfigTable):
         """That hash, and the one that earlier releases kept."""
         sources = [self.sources[source] for source in self.sources_of(name)]
         sections: list[ConfigTable] = [self.inputs[name], *self.parts(name).values(), *sources]
-        harmless, digests = {"gate", "on_drift", "max_age", "suite"}, []
+        harmless, digests = {"gate", "on_drift", "max_age", "suite", "acknowledge"}, []
         for left_out in (harmless | PLACE_KEYS | {"exclude_dates"}, harmless):
             dumps = [e.model_dump_json(exclude=left_out, exclude_defaults=True) for e in sections]
             digests.append(_digest("\n".join([self.unit, self.timezone, *dumps])))

@@ -8,6 +8,9 @@ from datetime import date
 
 import pyarrow as pa
 
+from checks.dates import day_number, day_text
+from checks.findings import Finding
+from checks.record_findings import lost_am_and_pm, swapped_day_and_month
 from flows.config.columns import ColumnPlan
 from flows.config.nights import latest_window_end
 from flows.config.project import Config
@@ -23,11 +26,14 @@ from flows.extract.locate import cache_folder, faults_of
 from flows.extract.order import settle_order
 from flows.extract.source_rows import SourceRows
 from flows.extract.table import Table
-from flows.extract.timestamp_warnings import timestamp_warnings
 from flows.extract.unused_columns import find_unused_columns
-from flows.extract.values.column import DAY
-from flows.extract.window import Window, date_of, day_number
+from flows.extract.values import zones
+from flows.extract.values.column import DAY, HOUR
+from flows.extract.window import Window
+from nightfit.arrays import Integers
 from nightfit.errors import EmptySourceError, SourceError
+
+ROWS_FOR_HOURS = 20_000  # an even sample of this many shows which hours occur
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +44,7 @@ class Extract:
     newest_file: str
     header: tuple[str, ...]  # of that file, with the requested columns spelt as the config has them
     absent: tuple[str, ...]  # requested columns that no file has
-    notes: tuple[str, ...]
+    findings: tuple[Finding, ...]
     active_days: tuple[int, int] | None  # the first and last in the window that have records
     last_day: int | None  # with records, before the window ends
     rows: SourceRows | None  # only where the source has an id or a suite to check them against
@@ -132,16 +138,17 @@ def _extract(
             table, unused_columns=find_unused_columns(folder / "hints", reading, needed)
         )
     newest = _newest([p for p in needed if _begins_in_time(p, order, window)] or chunks, order)
-    notes = [f"{_some(empty)} is empty."] if empty else []
+    found = [Finding.of("empty_file", len(empty), file=_some(empty))] if empty else []
     for note in sorted({note for chunk in needed for note in chunk.info.notes}):
-        notes.append(f"{_some([p.file.name for p in needed if note in p.info.notes])} {note}")
+        file = _some([p.file.name for p in needed if note in p.info.notes])
+        found.append(Finding.of("file_read", file=file, note=note))
     if ahead:
-        notes.append(f"{ahead:,} rows are dated after today, and are left out.")
+        found.append(Finding.of("future_rows", ahead, rows=ahead))
     if window and min(days) >= window.end:
-        notes.append(f"The log starts on {date_of(min(days))}, after the window has ended.")
+        found.append(Finding.of("log_after_window", day=day_text(min(days))))
     elif window and max(days) < window.start:
-        notes.append(f"The log ends on {date_of(max(days))}, before the window begins.")
-    notes += timestamp_warnings(table, days)
+        found.append(Finding.of("log_before_window", day=day_text(max(days))))
+    found += [*lost_am_and_pm(_hours(table)), *swapped_day_and_month(days)]
     absent = set.intersection(*(set(chunk.info.absent) for chunk in chunks))
     before = [day for day in days if window and day < window.end]
     inside = [day for day in before if window and day >= window.start]
@@ -150,7 +157,7 @@ def _extract(
         newest_file=newest.file.name,
         header=_header(newest, reading),
         absent=tuple(name for name in reading.columns if name in absent),
-        notes=tuple(notes),
+        findings=tuple(found),
         active_days=(min(inside), max(inside)) if inside else None,
         last_day=max(before, default=None),
         rows=rows,
@@ -158,6 +165,15 @@ def _extract(
         records_by_day=days,
         chunks=tuple(chunk.info.digest for chunk in needed),
     )
+
+
+def _hours(table: Table) -> dict[str, Integers]:
+    """The hour of the day in an even sample of each column of timestamps."""
+    step = max(1, len(table) // ROWS_FOR_HOURS)
+    times = {name: each[::step].observed for name, each in table.timestamps.items()}
+    return {
+        name: zones.to_wall(each, table.source_zone) // HOUR % 24 for name, each in times.items()
+    }
 
 
 def _some(names: Sequence[str]) -> str:

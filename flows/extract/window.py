@@ -2,20 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 
+from checks.dates import day_number
 from checks.span import first_and_last_day
-from flows.extract.values.dates import EPOCH
-
-
-def day_number(day: date) -> int:
-    """Return a date as days since 1970."""
-    return (day - EPOCH).days
-
-
-def date_of(day: int) -> date:
-    """Return the date that is this many days since 1970."""
-    return EPOCH + timedelta(days=int(day))
 
 
 @dataclass(frozen=True)

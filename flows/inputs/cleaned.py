@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from checks.drift.findings import SourceFinding
+from checks.findings import Finding
 from checks.quality.samples import RecordSample
 from checks.scorecard import DayFigures
 from flows.extract.window import Window
@@ -37,8 +38,8 @@ class CleanedInput:
     unused_columns: UnusedColumns | None
     ends_at_midnight: bool  # by the night's date, and not merely where the log stops
     window: Window | None
-    source_notes: tuple[str, ...]
-    source_findings: tuple[SourceFinding, ...]
+    findings: tuple[Finding, ...]  # about the sources, and any setting that does nothing
+    source_changes: tuple[SourceFinding, ...]
     specials: Mapping[int, Special]  # from the archive's start to the forecast's end
     archive: Mapping[int, float]  # the volume of each day before the window, if it is known
     on_special_days: Mapping[int, int]  # the observations that the typical week leaves out

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from checks.drift.findings import DriftVerdict
-from checks.last_check.findings import Cause
+from checks.findings import Finding
+from checks.last_check.gaps import Cause
 from checks.last_check.release import LogFigures
 from checks.populations import Levels
 from checks.scorecard import Statement
@@ -44,7 +45,7 @@ class Outlook:
     # By day, past and ahead: the expected figure and its 80% limits.
     expectations: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
     volumes: DailySeries | None = None  # of arrivals: the history behind it
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,7 @@ class Fitted:
     model: Model
     description: Description
     groups: tuple[FittedGroup, ...] = ()
+    findings: tuple[Finding, ...] = ()
     iid: Json | None = None  # the verdict, as it is published
     period: Period | None = None
     replicates: Json = field(default_factory=dict)  # of the bootstrap

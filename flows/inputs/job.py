@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TypeVar
 
+from checks.dates import day_number
 from flows.config.inputs import InputConfig
 from flows.config.project import Config
 from flows.execution.workers import Workers
-from flows.extract.window import day_number
 from flows.inputs.prior import Prior
 from nightfit.streams import Seed
 from reports.parameters import Entry

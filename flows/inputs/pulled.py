@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from checks.drift.findings import SourceFinding, Stale
+from checks.findings import Finding
 from flows.extract.source import Extract
 
 
@@ -12,11 +13,11 @@ class PulledSource:
     """A source's records, and how the source itself has changed."""
 
     extract: Extract
-    findings: tuple[SourceFinding, ...]
+    changes: tuple[SourceFinding, ...]
     digests: Mapping[str, str]  # of its files, by name
-    stopped: str | None = None  # the warning, if its export seems to have
+    stopped: Finding | None = None  # if its export seems to have
 
     @property
     def stale(self) -> bool:
         """Whether its newest record is older than its `max_age`."""
-        return any(isinstance(finding, Stale) for finding in self.findings)
+        return any(isinstance(each, Stale) for each in self.changes)

@@ -10,7 +10,9 @@ from checks import populations
 from checks.change_points import course_of_volume
 from checks.dependence import Examined
 from checks.iid import IidVerdict, judge_iid
+from checks.model_findings import arrival_findings, mistaken_for_volume
 from checks.periods import find_periods
+from checks.record_findings import count_findings
 from checks.records import Reason
 from checks.scorecard import DayFigures
 from flows.config.fields import seconds_in
@@ -89,6 +91,7 @@ class ArrivalsKind(Kind[ArrivalsSpec, ArrivalsCheck]):
     """The times at which customers come."""
 
     stage = Stage.ESTIMATE_RATES
+    signal = "volume"
     has_scorecard = True
 
     def read(self, source: str, table: Table) -> Observed:
@@ -101,10 +104,10 @@ class ArrivalsKind(Kind[ArrivalsSpec, ArrivalsCheck]):
             return found
         seen, dated = found.observations, table.timestamps[self.spec.time].present
         assert seen.wall is not None and seen.values is not None
-        notes = (*found.audit.notes, *counts.doubts_of(seen.wall, seen.values))
+        findings = (*found.audit.findings, *count_findings(seen.wall, seen.values))
         rule = self.spec.missing_rows
         seen, watch = counts.as_arrivals(seen, rows.ledger, rows.wall, dated, interval, rule)
-        return Observed(seen, replace(found.audit, notes=notes, watch=watch), found.columns)
+        return Observed(seen, replace(found.audit, findings=findings, watch=watch), found.columns)
 
     def measure(self, rows: Measurer) -> Measurement:
         # The repeated hour needs no resolving: rates go by the wall clock, with that hour doubled.
@@ -253,6 +256,10 @@ class ArrivalsKind(Kind[ArrivalsSpec, ArrivalsCheck]):
             intervals={} if factor else {"per_day": interval},
             records=cleaned.audit.used_since(regime.since) if calendar.counted else None,
             figures=replace(figures, plain=None) if spec.is_study else figures,
+            findings=(
+                *mistaken_for_volume(cleaned.audit.unfinished, regime),
+                *arrival_findings(calendar, fit.rates, cleaned.audit.watch, seen.undated),
+            ),
             observed=ObservedTime(window.first_day, calendar.exposure),
         )
 

@@ -42,6 +42,8 @@ class Kind(ABC, Generic[Spec, Checked]):
     """
 
     stage = Stage.FIT
+    signal = "mix"  # what a change of regime is a change in
+    counts_gaps = False  # and not jobs, among what is unfinished
     has_scorecard = False  # whether its forecasts are scored
 
     @property

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from checks.dependence import Examined
+from checks.findings import Finding
 from checks.heterogeneity import find_modes
+from checks.review import fit_findings
 from flows.execution.workers import Workers
 from modeling.dependence.records import Series
 from modeling.variables import FitSettings, fit_series, with_dependence
@@ -57,12 +59,16 @@ class DistributionFit:
 
     variable: Variable
     evidence: FitEvidence
-    modes: tuple[float, ...] = ()
+    findings: tuple[Finding, ...]
 
     @property
     def distribution(self) -> Distribution:
         """The distribution over the whole week."""
         return self.variable.distribution
+
+    def findings_for(self, part: str) -> list[Finding]:
+        """Its findings, as those of a group or of one of several quantities."""
+        return [replace(each, part=part) for each in self.findings]
 
 
 def fit_all(jobs: Sequence[FitJob], workers: Workers) -> list[DistributionFit]:
@@ -80,11 +86,13 @@ def fit_distribution(job: FitJob) -> DistributionFit:
             raise ModelError(f"none of the {len(series.values):,} values was seen in full.")
         return _without_events(job)
     result = fit_series(series, job.settings, thinning, job.incumbent)
-    sample = result.sample
+    findings = list(fit_findings(result, result.reason, job.unit))
+    modes = () if job.brief else find_modes(result.sample.values, result.sample.rounding.step)
+    if len(modes) > 1:
+        findings.append(Finding.of("several_modes", count=len(modes), modes=modes, unit=job.unit))
+    evidence = FitEvidence.of(result, job.unit, job.tested, job.previous, job.brief)
     return DistributionFit(
-        with_dependence(job.population, job.settings, result),
-        FitEvidence.of(result, job.unit, job.tested, job.previous, job.brief),
-        () if job.brief else find_modes(sample.values, sample.rounding.step),
+        with_dependence(job.population, job.settings, result), evidence, tuple(findings)
     )
 
 
@@ -96,7 +104,11 @@ def _without_events(job: FitJob) -> DistributionFit:
     result = fit_series(Series(values, censored), settings, job.population.verdict.thinning)
     reason = all_censored(len(values), result.family)
     evidence = FitEvidence.of(result, job.unit, job.tested, job.previous, job.brief)
-    return DistributionFit(Variable(result.distribution), replace(evidence, reason=reason))
+    return DistributionFit(
+        Variable(result.distribution),
+        replace(evidence, reason=reason),
+        tuple(fit_findings(result, reason, job.unit)),
+    )
 
 
 def fit_variable(job: FitJob) -> Variable:

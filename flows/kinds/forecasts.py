@@ -1,11 +1,14 @@
 """An input's dated forecast, beside its model of the typical week."""
 
+import calendar
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
 
+from checks.dates import day_text
 from checks.drift.findings import DriftStatus, Moved
+from checks.findings import Finding
 from checks.scorecard import BAND_SCORE, DAYS_AHEAD, DayFigures, Statement
 from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
@@ -33,7 +36,6 @@ from nightfit.arrays import Floats, Integers, Json, Mask
 from nightfit.arrivals.nhpp import RateProcess
 from nightfit.variable import Variable
 from reports.narrative import forecast as sentences
-from reports.narrative.dates import day_text
 from reports.narrative.populations import title
 
 MOST_FOLLOWED = 8  # of a category's levels; the rarer ones' daily shares are mostly noise
@@ -112,9 +114,13 @@ def outlook_of_arrivals(
     alarm = None if stated else _changed(checked, "volume")
     if alarm and not (volume.step and volume.step >= alarm - SAME_CHANGE_DAYS):
         text += f" {sentences.ALARM_NOT_FOLLOWED}"
-    warnings = tuple(sentences.newly_shut(weekday, SHUT_WEEKS) for weekday in shut if week[weekday])
-    text = " ".join([text + sentences.of_mix(titles, levels), *warnings])
-    return Outlook(published | {"reason": text}, statement, expectations, series, warnings)
+    findings = tuple(
+        Finding.of("weekday_closed", weekday=calendar.day_name[each], weeks=SHUT_WEEKS)
+        for each in shut
+        if week[each]
+    )
+    text += sentences.of_mix(titles, levels)
+    return Outlook(published | {"reason": text}, statement, expectations, series, findings)
 
 
 def _newly_shut(job: InputJob, cleaned: CleanedInput, series: DailySeries) -> list[int]:

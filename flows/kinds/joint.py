@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from checks.dependence import Examined
+from checks.findings import Finding
 from checks.iid import IidStatus, judge_iid
 from checks.last_check.release import JointFigures
 from checks.records import Reason
@@ -29,12 +30,13 @@ from modeling.variables import FitSettings
 from nightfit.arrays import Json
 from nightfit.distributions import from_json
 from reports.narrative.joint import describe_joint
-from reports.narrative.unfinished import joint_without_unfinished
 from reports.parameters import Entry
 
 
 class JointKind(Kind[JointSpec, IidCheck]):
     """A record is used only if it has every quantity."""
+
+    signal = "mean"
 
     @property
     def quantities(self) -> list[QuantityKind[Any]]:
@@ -60,7 +62,7 @@ class JointKind(Kind[JointSpec, IidCheck]):
         left_out = int(np.count_nonzero(unfinished)) + absent
         share = left_out / max(left_out + int(np.count_nonzero(rows.ledger.used)), 1)
         if share > SLIGHT_CENSORING:
-            rows.notes.append(joint_without_unfinished(share))
+            rows.findings.append(Finding.of("joint_lacks_open_jobs", share, share=share))
         return Measurement(
             np.column_stack([own.values for _, own in measured if own.values is not None])
         )
@@ -128,6 +130,9 @@ class JointKind(Kind[JointSpec, IidCheck]):
                 evidence, records.correlations(), model.totals, regime, verdict
             ),
             replicates={"model": resampled},
+            findings=tuple(
+                e for name, fit in zip(names, fits, strict=False) for e in fit.findings_for(name)
+            ),
             figures=JointFigures.of(
                 names, current.values, cleaned.observations.in_full(regime.since)
             ),

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from checks.dependence import Settled
+from checks.findings import Finding
 from checks.records import Reason
 from flows.config.fields import in_unit
 from flows.config.inputs import ArrivalsSpec, DurationSpec, GapSpec, MeasuredSpec
@@ -96,6 +97,7 @@ class AveragesKind(DurationKind):
             groups=tuple(groups),
             forecast=factor is not None,
             intervals={} if factor else {"mean": interval},
+            findings=() if spec.cv else (Finding("spread_unknown"),),
         )
 
     def iid(self, checked: QuantityCheck) -> Json:
@@ -104,6 +106,8 @@ class AveragesKind(DurationKind):
 
 class GapKind(QuantityKind[GapSpec]):
     """The time from one record to the next."""
+
+    counts_gaps = True
 
     def values(self, rows: Measurer) -> Measurement:
         gaps = replace(rows.gaps(self.spec), censored=rows.censored(self.spec))

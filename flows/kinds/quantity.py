@@ -1,24 +1,23 @@
 """Durations, gaps, values and counts: a distribution for each population."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
-from checks import populations
 from checks.change_points import course_of_values
 from checks.dependence import Examined, Settled
 from checks.drift.findings import DriftStatus
+from checks.findings import Finding
 from checks.heterogeneity import suggest_columns
 from checks.iid import IidVerdict
-from checks.last_check.findings import Cause
+from checks.last_check.gaps import Cause
 from checks.last_check.release import PopulationFigures, QuantityFigures
-from checks.pace import unusual_pace
 from checks.regimes import Regime
-from checks.review import Pooling, Review
+from checks.review import outlier_findings, pace_findings, pooling_finding, unlike_its_groups
 from flows.config.fields import in_unit
 from flows.config.inputs import QuantitySpec
 from flows.extract.table import Table
@@ -28,7 +27,7 @@ from flows.inputs.fitted import Fitted, FittedGroup, Outlook
 from flows.inputs.job import workers_of
 from flows.kinds.base import Kind, Others
 from flows.kinds.daily import daily_data, history_of
-from flows.kinds.distribution_jobs import FitJob, fit_all
+from flows.kinds.distribution_jobs import DistributionFit, FitJob, fit_all
 from flows.kinds.examining import examine, series_of, timing_of
 from flows.kinds.forecasts import outlook_of_quantity
 from flows.transform.measures import Measurement, Measurer
@@ -37,7 +36,7 @@ from flows.transform.observe import Observed
 from modeling.bins import Binned
 from modeling.dependence.records import Series
 from modeling.dependence.rescaling import rescaled
-from modeling.fitting.outliers import find_outliers
+from modeling.fitting.outliers import Outliers, find_outliers
 from modeling.labels import Labels
 from modeling.survival.curve import complete
 from modeling.variables import FitSettings
@@ -56,13 +55,15 @@ class QuantityCheck(IidCheck):
     """What the check found, with the signs that the records are not one population."""
 
     verdict: IidVerdict
-    review: Review
+    outliers: Outliers | None
+    findings: tuple[Finding, ...]
 
 
 class QuantityKind(Kind[Spec, QuantityCheck]):
     """A number for each record."""
 
     has_scorecard = True
+    signal = "mean"
 
     @abstractmethod
     def values(self, rows: Measurer) -> Measurement:
@@ -131,13 +132,20 @@ class QuantityKind(Kind[Spec, QuantityCheck]):
         )
         # One resampling serves all the groups, so it takes blocks if any of them needs them.
         verdict = replace(found[0].verdict, blocks=any(each.verdict.blocks for each in found))
-        review = self._review(cleaned, history.regime, binned)
+        findings = list(self._hidden_groups(cleaned, history.regime, binned))
         is_open = any(each.still_open for each in cleaned.audit.unfinished)
-        alarmed = history.drift.status == DriftStatus.DRIFT
-        if is_open and series.censored is not None and series.days is not None and not alarmed:
-            review = replace(review, pace=unusual_pace(series.values, series.censored, series.days))
+        if is_open and history.drift.status != DriftStatus.DRIFT:
+            findings += pace_findings(series)
+        assert current.values is not None
+        in_full = current.values if current.censored is None else current.values[~current.censored]
+        outliers = find_outliers(in_full) if len(in_full) else None
         return QuantityCheck(
-            history, split=split, populations=tuple(found), verdict=verdict, review=review
+            history,
+            split=split,
+            populations=tuple(found),
+            verdict=verdict,
+            outliers=outliers,
+            findings=tuple(findings),
         )
 
     def _examine_group(self, current: Observations, series: Series, members: Mask) -> Examined:
@@ -147,24 +155,48 @@ class QuantityKind(Kind[Spec, QuantityCheck]):
         hours = None if found.periods is None else own.hours
         return replace(found, series=replace(own, hours=hours, days=None))
 
-    def _review(self, cleaned: CleanedInput, regime: Regime, binned: Binned) -> Review:
-        spec, current, start = self.spec, self.current(cleaned, regime), regime.start
-        assert current.values is not None
-        pooling = None
-        if spec.pool_with:
-            inputs = current.labels[POOLED_COLUMN]
-            differ = len(populations.split(binned, {POOLED_COLUMN: inputs}).groups) > 1
-            pooling = Pooling(inputs.names, differ)
-        named = {*spec.split_by, *spec.censored_when, POOLED_COLUMN}
-        unnamed = {name: labels for name, labels in current.labels.items() if name not in named}
-        suggestions = suggest_columns(binned, unnamed)
-        if cleaned.unused_columns:
-            unused = cleaned.unused_columns.since(start)
-            if len(unused.records):
-                suggestions += suggest_columns(binned[unused.records], unused.labels)
-        in_full = current.values if current.censored is None else current.values[~current.censored]
-        outliers = find_outliers(in_full) if len(in_full) else None
-        return Review(outliers, spec.valid.max is not None, pooling, suggestions)
+    def _hidden_groups(
+        self, cleaned: CleanedInput, regime: Regime, binned: Binned
+    ) -> Iterator[Finding]:
+        labels = self.current(cleaned, regime).labels
+        if self.spec.pool_with:
+            yield pooling_finding(binned, labels[POOLED_COLUMN])
+        named = {*self.spec.split_by, *self.spec.censored_when, POOLED_COLUMN}
+        suggestions = suggest_columns(
+            binned, {n: each for n, each in labels.items() if n not in named}
+        )
+        unused = cleaned.unused_columns and cleaned.unused_columns.since(regime.start)
+        if unused and len(unused.records):
+            suggestions += suggest_columns(binned[unused.records], unused.labels)
+        yield from (Finding("split_suggested", asdict(each)) for each in suggestions)
+
+    def _findings(
+        self,
+        checked: QuantityCheck,
+        fits: Sequence[DistributionFit],
+        interval: tuple[float, float] | None,
+    ) -> list[Finding]:
+        (whole, *parts), groups = fits, checked.split.groups
+        mean, is_bounded = whole.distribution.mean(), self.spec.valid.max is not None
+        found = [
+            replace(each, facts={**each.facts, "interval": interval})
+            if each.facts.get("interval")
+            else each
+            for each in whole.findings
+        ]
+        found += [
+            *outlier_findings(checked.outliers, is_bounded, mean, self.job.unit),
+            *checked.findings,
+        ]
+        for group, own in zip(groups, parts, strict=False):
+            found += own.findings_for(title(group.levels))
+        if parts and whole.evidence.summary.censored:
+            found += unlike_its_groups(
+                mean, [g.share for g in groups], [e.distribution.mean() for e in parts]
+            )
+        # A patience's tail beyond the longest wait is never reached.
+        is_patience = any(each.patience == self.name for each in self.config.replays.values())
+        return [each for each in found if not (is_patience and each.code == "tail_beyond_data")]
 
     def fit(self, cleaned: CleanedInput, checked: QuantityCheck, others: Others) -> Fitted:
         job, spec, config, seen = self.job, self.spec, self.config, cleaned.observations
@@ -199,12 +231,9 @@ class QuantityKind(Kind[Spec, QuantityCheck]):
             ),
             split=checked.split,
             groups=groups,
-            review=checked.review,
-            modes=fits[0].modes,
             forecast_factor=factor,
             kind=spec.kind,
             unfinished=cleaned.audit.unfinished,
-            is_patience=any(each.patience == job.name for each in config.replays.values()),
         )
         scale = 1.0 if factor is None else factor
         model, *of_groups = (
@@ -220,6 +249,7 @@ class QuantityKind(Kind[Spec, QuantityCheck]):
             forecast=factor is not None,
             intervals={"mean": interval} if interval and factor is None else {},
             figures=replace(figures, factor=scale),
+            findings=tuple(self._findings(checked, fits, interval)),
         )
 
     def _previous_models(self, checked: IidCheck) -> list[Json | None]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+from checks.model_findings import routing_findings
 from checks.records import Reason
 from checks.routes import FEWEST_CASES, find_contexts, split_routes
 from flows.config.inputs import RoutingSpec
@@ -52,6 +53,7 @@ class RoutingKind(Kind[RoutingSpec, IidCheck]):
         return Fitted(
             model=whole,
             description=describe_routing(steps, whole, groups, split.columns, checked.regime),
+            findings=tuple(routing_findings(steps, whole)),
             groups=tuple(
                 FittedGroup(g.levels, own.cases / steps.cases, chain) for g, own, chain in groups
             ),

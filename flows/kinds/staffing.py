@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from checks.drift.findings import Moved
+from checks.model_findings import staffing_findings
 from checks.records import Reason
 from checks.scorecard import DayFigures
 from flows.config.fields import seconds_in
@@ -26,6 +27,8 @@ from reports.narrative.staffing import FittedStaffing, describe_staffing
 
 class StaffingKind(Kind[StaffingSpec, IidCheck]):
     """How many servers are on duty, from who served when."""
+
+    signal = "duty"
 
     def measure(self, rows: Measurer) -> Measurement:
         """A row with no resource or no start is one that nobody served."""
@@ -82,7 +85,10 @@ class StaffingKind(Kind[StaffingSpec, IidCheck]):
         gap = calibration.gap if calibration else gap
         roster, replay = log.roster(gap), self.config.calibration_of(self.name)
         found = FittedStaffing(roster, log, gap, calibration, replay, self.config.unit, regime)
-        return Fitted(roster, describe_staffing(found), duty=Duty(log, gap, calibration))
+        findings = tuple(staffing_findings(log, calibration, replay, self.config.unit))
+        return Fitted(
+            roster, describe_staffing(found), findings=findings, duty=Duty(log, gap, calibration)
+        )
 
 
 def _calibration(

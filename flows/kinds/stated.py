@@ -1,5 +1,6 @@
 """Models that the config states: an expert's estimate, a fallback, or a roster."""
 
+from checks.findings import Finding
 from flows.config.inputs import QuantitySpec, StaffingSpec
 from flows.config.shifts import roster_of
 from flows.inputs.fitted import Fitted
@@ -8,6 +9,7 @@ from nightfit.distributions.wrappers import truncate
 from nightfit.variable import Variable
 from reports.evidence import Description
 from reports.narrative import holds as sentences
+from reports.narrative.findings import worded
 from reports.narrative.staffing import describe_roster
 from reports.parameters import Origin
 
@@ -26,5 +28,5 @@ def fallback(job: InputJob, usable: int) -> Fitted:
     config, spec = job.config, job.config.inputs_of(QuantitySpec)[job.name]
     assert spec.fallback is not None
     model = Variable(truncate(config.distribution_of(spec.fallback), *config.bounds_of(spec)))
-    reason = sentences.fallback(job.min_records, usable)
-    return Fitted(model, Description(reason, warnings=(reason,)), origin=Origin.EXPERT)
+    found = Finding.of("fallback", needed=job.min_records, usable=usable)
+    return Fitted(model, Description(worded(found)[0]), findings=(found,), origin=Origin.EXPERT)

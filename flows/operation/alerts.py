@@ -8,7 +8,9 @@ from checks.drift.findings import DriftStatus
 from flows.releases.lineage import Outcome
 from flows.releases.serving import holds_removed
 from nightfit.errors import NightfitError
-from reports.narrative.holds import HOLD_ENDED_BY_CONFIG, removed_while_held
+from reports.attention import Urgency
+from reports.narrative.holds import removed_while_held
+from reports.store.manifest import standing_findings
 from reports.summary import headline
 
 
@@ -67,9 +69,10 @@ def events_of(outcome: Outcome, announced: Collection[str]) -> list[Event]:
     if not outcome.published:
         return events
     for name, state in outcome.inputs.items():
-        if HOLD_ENDED_BY_CONFIG in state.warnings:
-            text = f"{name}: {HOLD_ENDED_BY_CONFIG}"
-            events.append(Event(EventKind.HELD, text, where | {"input": name}))
+        for each in standing_findings(state.findings, Urgency.WARNING):
+            if each["code"] == "hold_ended":
+                text = f"{name}: {each['text']} {each['remedy']}"
+                events.append(Event(EventKind.HELD, text, where | {"input": name}))
     for name in holds_removed(before, release) if before else ():
         events.append(Event(EventKind.HELD, removed_while_held(name), where | {"input": name}))
     text = f"Published release {release.version}. {outcome.remark}".strip()

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
+from checks.dates import date_of, day_number
 from checks.scorecard import DAYS_AHEAD, Score, Scorecard, Track
 from checks.span import first_and_last_day
 from flows.config.project import Config
 from flows.execution.progress import report_progress
-from flows.extract.window import date_of, day_number
 from flows.inputs.job import InputJob, SourceJob
 from flows.inputs.pulled import PulledSource
 from flows.kinds.catalogue import kind_of

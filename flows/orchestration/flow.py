@@ -101,7 +101,7 @@ def _summarise(config: str, settings: Config, outcome: Outcome) -> None:
     logger = get_run_logger()
     logger.info("%s %s", summary.headline(outcome.release, outcome.published), outcome.remark)
     for notice in notices(outcome.inputs):
-        logger.warning("%s: %s: %s", notice.level, notice.input, notice.text)
+        logger.warning("%s", notice)
     links = []
     if outcome.release:
         store = settings.open_store()

@@ -1,11 +1,15 @@
 """Turns an input's decision into its entry in a release. Here its model becomes JSON."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, replace
 
+from checks.dates import day_text
 from checks.drift.findings import DriftStatus, Stale
+from checks.findings import Finding, acknowledgements, distinct
+from checks.last_check.gaps import Compared, findings_of
 from checks.last_check.release import last_check, rows_used
+from checks.replay import findings as replay_findings
 from checks.scorecard import Track
 from flows.config.inputs import DurationSpec
 from flows.inputs.fitted import Fitted
@@ -20,13 +24,12 @@ from modeling import replicates
 from modeling.models import summary_of
 from nightfit.clock import Clock
 from nightfit.grouped import Population
-from reports.charts.days import day_charts, day_titles
+from reports.charts.days import day_charts
 from reports.evidence import InputEvidence
-from reports.narrative import last_check as verdicts
+from reports.kinds import day_titles
 from reports.narrative import replay as sentences
-from reports.narrative.dates import day_text
 from reports.narrative.drift import describe_drift, evidence_of
-from reports.narrative.holds import ALARM_ENDED_BY_CONFIG, HOLD_ENDED_BY_CONFIG
+from reports.narrative.findings import published
 from reports.narrative.quantities import OUTCOME
 from reports.parameters import Drift, Entry, Evidence, Origin
 from reports.store.manifest import Status
@@ -40,10 +43,6 @@ def publishable(decision: Decision, validations: Mapping[str, PendingReplay]) ->
     if decision.hold is not None:
         served = _held(decision, decision.hold)
     assert served is not None
-    if ended := _ended_by_config(decision):
-        served = replace(
-            served, entry=replace(served.entry, warnings=(ended, *served.entry.warnings))
-        )
     drift = tonight.entry.drift if tonight else served.entry.drift
     monitor = decision.monitor.to_json() if decision.monitor else None
     has_model = served.entry.model is not None
@@ -69,6 +68,7 @@ def publishable(decision: Decision, validations: Mapping[str, PendingReplay]) ->
         entry=replace(served.entry, drift=_with_source_findings(drift, decision)),
         evidence=evidence,
         monitor=monitor,
+        acknowledged=(tonight or served).acknowledged | served.acknowledged,
         waiting=tonight if decision.hold is not None else None,
         through=through,
         late_logs=decision.late_logs,
@@ -90,17 +90,24 @@ def _track(decision: Decision) -> Track:
     )
 
 
-def _ended_by_config(decision: Decision) -> str | None:
-    """The warning for a hold or an alarm that was ended by an edit of the config."""
+def _ended_by_config(decision: Decision) -> Iterator[Finding]:
+    """A hold or an alarm that was ended by an edit of the config."""
     job, before = decision.job, decision.job.prior and decision.job.prior.state
-    if not before or decision.fitted is None or decision.hold is not None:
-        return None
+    if not before or decision.hold is not None:
+        return
     if awaits_promotion(before) and not (job.comparable_prior and job.holds_on_drift):
-        return HOLD_ENDED_BY_CONFIG
-    return (
-        ALARM_ENDED_BY_CONFIG
-        if before.drift == DriftStatus.DRIFT and not job.comparable_prior
-        else None
+        yield Finding("hold_ended")
+    elif before.drift == DriftStatus.DRIFT and not job.comparable_prior:
+        yield Finding("alarm_ended")
+
+
+def _with_findings(job: InputJob, entry: Entry, findings: Iterable[Finding]) -> PublishedInput:
+    """Word each cause once, and set aside those that the config acknowledges."""
+    found, before = distinct(findings), job.prior.state.acknowledged if job.prior else {}
+    accepted = acknowledgements(job.spec.acknowledge, found, before)
+    entry = entry.with_findings([published(each, accepted.get(each.code)) for each in found])
+    return PublishedInput(
+        entry, acknowledged={code: asdict(each) for code, each in accepted.items()}
     )
 
 
@@ -121,8 +128,6 @@ def _tonight(
     if fitted.period:
         first, last = fitted.period.first, fitted.period.last
         period = {"first_day": day_text(first), "last_day": day_text(last)}
-    warnings = (*decision.warnings, *description.warnings, *_replay_warnings(job, validations))
-    warnings += fitted.outlook.warnings if fitted.outlook else ()
     role = (OUTCOME,) if job.spec.is_outcome else ()
     entry = Entry(
         kind=job.spec.kind,
@@ -136,63 +141,58 @@ def _tonight(
         intervals={
             n: list(ends) for n, ends in fitted.intervals.items() if math.isfinite(sum(ends))
         },
-        warnings=tuple(dict.fromkeys(warnings)),
         drift=drift,
         iid=fitted.iid,
-        corrections=description.corrections,
         model=model,
         groups=tuple(Population(g.levels, g.share, g.model.to_json()) for g in fitted.groups),
         forecast=fitted.outlook.published if fitted.outlook else None,
     )
     resampled = {"count": replicates.COUNT, **fitted.replicates} if fitted.replicates else None
-    if fitted.records is not None:
-        entry = _checked(job, entry, fitted)
-    return PublishedInput(entry, InputEvidence(sections=description.sections), replicates=resampled)
+    compared = _last_check(job, entry, fitted)
+    counted = any(part.reads_whole_log for part in job.config.parts(job.name).values())
+    findings = [
+        *_ended_by_config(decision),
+        *decision.findings,
+        *fitted.findings,
+        *_of_replays(job, validations),
+    ]
+    findings += fitted.outlook.findings if fitted.outlook else ()
+    findings += findings_of(compared, entry.records, entry.summary.get("per_day", 0.0), counted)
+    entry = replace(entry, last_check=tuple(each.to_json() for each in compared))
+    evidence = InputEvidence(sections=description.sections)
+    return replace(_with_findings(job, entry, findings), evidence=evidence, replicates=resampled)
 
 
-def _checked(job: InputJob, entry: Entry, fitted: Fitted) -> Entry:
-    """The entry with what the last check has to say of it."""
+def _last_check(job: InputJob, entry: Entry, fitted: Fitted) -> list[Compared]:
+    """The entry beside its log. The share of the rows that is used is checked for every kind."""
     found, seed, clock = [], job.seed.child("last check"), Clock(job.config.unit)
     if fitted.figures:
         found = last_check(
             job.name, entry.to_json(), fitted.figures, fitted.corrections, seed, clock
         )
-    found.append(rows_used(entry.records, fitted.records or 0))
-    counted = any(part.reads_whole_log for part in job.config.parts(job.name).values())
-    warnings = verdicts.warnings(found, entry.records, entry.summary.get("per_day"), counted)
-    return replace(
-        entry,
-        warnings=(*entry.warnings, *warnings),
-        corrections=verdicts.corrections(found),
-        last_check=tuple(map(verdicts.last_check_json, found)),
-    )
+    return found if fitted.records is None else [*found, rows_used(entry.records, fitted.records)]
 
 
-def _replay_warnings(job: InputJob, validations: Mapping[str, PendingReplay]) -> list[str]:
-    """What the replays have to say of an input. A miss is told once, by its service time."""
-    warnings = []
+def _of_replays(job: InputJob, validations: Mapping[str, PendingReplay]) -> Iterator[Finding]:
+    """What the replays have to say of an input."""
+    config = job.config
     for name, validation in validations.items():
         pair, found = validation.pair, validation.result
-        if (
-            job.name == pair.patience
-            and not job.config.inputs_of(DurationSpec)[job.name].censored_when
-        ):
-            warnings.append(sentences.patience_uncensored(name))
+        if job.name == pair.patience and not config.inputs_of(DurationSpec)[job.name].censored_when:
+            yield Finding.of("patience_uncensored", replay=name)
         if found is None:
             failed = isinstance(validation.task.outcome(), Exception)
-            if job.name == pair.service and (failed or name in job.config.replays):
-                warnings.append(sentences.not_run(name, failed))
-            continue
-        replay = found.replay
-        if job.name == pair.arrivals and replay.smoothing:
-            warnings.append(sentences.understated_demand(replay.smoothing, pair.service))
-        if job.name == pair.service:
-            misses = sentences.misses(replay, job.config.unit)
-            which = name if name in job.config.replays else f"with {pair.arrivals}"
-            warnings += [f"In the replay {which}: {text}" for text in misses[:1]]
-        if job.name == pair.wait and not replay.fitted.recorded:
-            warnings.append(sentences.waits_unused(name, found.unrecorded))
-    return warnings
+            if job.name == pair.service and (failed or name in config.replays):
+                yield Finding.of("replay_failed" if failed else "replay_too_small", replay=name)
+        elif job.name == pair.arrivals:
+            yield from replay_findings.of_arrivals(found.replay, pair.service)
+        elif job.name == pair.service:
+            which = name if name in config.replays else f"with {pair.arrivals}"
+            yield from replay_findings.of_service(found.replay, which, config.unit)
+        elif job.name == pair.wait and not found.replay.fitted.recorded:
+            yield Finding.of(
+                "waits_unused", found.unrecorded, replay=name, unrecorded=found.unrecorded
+            )
 
 
 def _with_effect(drift: Drift, job: InputJob, validations: Mapping[str, PendingReplay]) -> Drift:
@@ -211,7 +211,7 @@ def _held(decision: Decision, reason: str) -> PublishedInput:
         kept = in_current_unit(job, prior.entry)
     if prior is None or kept is None or kept.model is None:
         entry = Entry(job.spec.kind, Status.HELD, reason, unit=_unit(job))
-        return PublishedInput(replace(entry, records=decision.records, warnings=decision.warnings))
+        return _with_findings(job, replace(entry, records=decision.records), decision.findings)
     # An alarm stands while the input is held. Those about its source are judged afresh.
     drift = Drift(DriftStatus.STABLE)
     standing = tuple(each for each in kept.drift.evidence if each.topic not in ("stale", "columns"))
@@ -223,11 +223,9 @@ def _held(decision: Decision, reason: str) -> PublishedInput:
         reason=reason,
         from_version=kept.from_version or prior.version,
         records=decision.records,
-        warnings=tuple(dict.fromkeys(decision.warnings)),
-        corrections=(),
         drift=drift,
     )
-    return PublishedInput(entry, replicates=prior.replicates)
+    return replace(_with_findings(job, entry, decision.findings), replicates=prior.replicates)
 
 
 def _with_source_findings(drift: Drift, decision: Decision) -> Drift:
@@ -235,7 +233,7 @@ def _with_source_findings(drift: Drift, decision: Decision) -> Drift:
     prior = decision.job.prior
     before = prior.entry.drift.evidence if prior else ()
     already_stale = {each.part for each in before if each.topic == "stale"}
-    for finding in decision.source_findings:
+    for finding in decision.source_changes:
         if isinstance(finding, Stale):
             raised = finding.source not in already_stale
             drift = drift.noting(evidence_of(finding), DriftStatus.DRIFT, raised)

@@ -28,7 +28,7 @@ def of_content(config: Config, located: Located, pulled: Pulled) -> str:
         if isinstance(source, Exception):
             spans[name] = str(source)
         else:
-            spans[name] = [source.extract.active_days, source.stale, source.stopped]
+            spans[name] = [source.extract.active_days, source.stale, bool(source.stopped)]
     return _digest(config, located, spans)
 
 

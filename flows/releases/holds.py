@@ -8,14 +8,18 @@ import pyarrow as pa
 
 from checks.drift.findings import DriftVerdict, SourceFinding
 from checks.drift.monitor import Monitor
-from checks.quality.verdict import Scope, Severity, Verdict
-from checks.records import Reason, Records
+from checks.findings import Finding, distinct
+from checks.model_findings import unfinished_findings
+from checks.quality.verdict import Verdict
+from checks.record_findings import duplicate_findings, gate_findings
+from checks.records import Records
 from checks.scorecard import DayFigures
 from flows.execution.runner import Pending
 from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
 from flows.inputs.fitted import Fitted
 from flows.inputs.job import InputJob
+from flows.kinds.catalogue import kind_of
 from flows.kinds.stated import fallback
 from modeling.forecasting.special_days import Special
 from nightfit.errors import (
@@ -27,10 +31,8 @@ from nightfit.errors import (
     TransientError,
 )
 from reports.narrative import holds as sentences
-from reports.narrative.quality import gate_warnings, hold_reason
-from reports.narrative.unfinished import unfinished_warnings
-
-MANY_DUPLICATES = 0.05  # of the records used; overlapping exports rarely explain more
+from reports.narrative.findings import said
+from reports.narrative.quality import hold_reason
 
 log = logging.getLogger("nightfit")
 
@@ -43,14 +45,14 @@ class Decision:
     fitted: Fitted | None = None
     hold: str | None = None  # why the last good model stays
     records: Records = field(default_factory=Records)
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()  # about its records
     flagged: pa.Table | None = None
     quality: Verdict = field(default_factory=Verdict)
     days: tuple[int | None, int | None] | None = None  # `through` and `new_since`, once cleaned
     late_logs: tuple[str, ...] = ()
     drift: DriftVerdict = field(default_factory=DriftVerdict)
     monitor: Monitor | None = None
-    source_findings: tuple[SourceFinding, ...] = ()
+    source_changes: tuple[SourceFinding, ...] = ()
     figures: DayFigures | None = None
     specials: Mapping[int, Special] = field(default_factory=dict)
     repeatable: bool = True  # whether the same logs would give the same decision again
@@ -91,23 +93,31 @@ def _decide(
     decision = Decision(
         job,
         records=audit.records,
-        warnings=_warnings(cleaned, quality),
+        findings=(
+            *cleaned.findings,
+            *audit.findings,
+            *gate_findings(quality),
+            *duplicate_findings(audit.records),
+        ),
         flagged=audit.flagged,
         quality=quality,
         days=(cleaned.through, cleaned.new_since),
         late_logs=cleaned.late_logs,
-        source_findings=cleaned.source_findings,
+        source_changes=cleaned.source_changes,
         figures=cleaned.figures,
         specials=cleaned.specials,
     )
     if not quality.passed:
         if job.may_fall_back and audit.records.used < job.min_records:
             return replace(decision, fitted=fallback(job, audit.records.used))
-        doubts = unfinished_warnings(audit.unfinished, job.spec.kind)
+        causes, rows = (
+            [*audit.findings, *unfinished_findings(audit.unfinished, kind_of(job).counts_gaps)],
+            [],
+        )
         if audit.records.used < job.min_records:
-            doubts = [*sentences.where_rows_went(audit.records), *cleaned.source_notes, *doubts]
-        reason = " ".join((hold_reason(quality), *audit.notes, *doubts))
-        return replace(decision, hold=reason, warnings=gate_warnings(quality))
+            causes, rows = [*cleaned.findings, *causes], [*sentences.where_rows_went(audit.records)]
+        reason = " ".join((hold_reason(quality), *rows, *map(said, distinct(causes))))
+        return replace(decision, hold=reason, findings=tuple(gate_findings(quality)))
     try:
         check, model = checked.result(), fitted.result()
     except ModelError as error:
@@ -137,13 +147,3 @@ def _after_failure(job: InputJob, error: Exception) -> Decision:
     if isinstance(error, StoreError):
         raise error
     raise type(error)(f"{job.config.file}: {error}") from None
-
-
-def _warnings(cleaned: CleanedInput, quality: Verdict) -> tuple[str, ...]:
-    records = cleaned.audit.records
-    warnings = (*cleaned.source_notes, *cleaned.audit.notes, *gate_warnings(quality))
-    duplicates = records.count(Reason.DUPLICATE)
-    gate_has_said = any(each.scope == Scope.IDS for each, _ in quality.failures(Severity.WARNING))
-    if duplicates > MANY_DUPLICATES * records.used and not gate_has_said:
-        return (*warnings, sentences.many_duplicates(duplicates))
-    return warnings

@@ -7,11 +7,12 @@ from datetime import date
 from functools import cached_property
 from pathlib import Path
 
+from checks.dates import date_of
+from checks.silence import export_stopped
 from flows.config.project import Config
 from flows.execution.runner import Pending
 from flows.extract.files import LogFile
 from flows.extract.locate import forget_other_sources
-from flows.extract.window import date_of
 from flows.inputs.job import InputJob, SourceJob
 from flows.inputs.pulled import PulledSource
 from flows.releases import fingerprints, serving
@@ -19,7 +20,7 @@ from flows.releases.previous import Previous, first_sound, standing_release
 from flows.releases.writing import make_latest, write_overview
 from flows.support.version import code_version
 from nightfit.errors import DamagedError, NightfitError, SourceError, StoreError
-from reports.narrative.drift import export_stopped
+from reports.narrative.findings import said
 from reports.narrative.holds import removed_while_held
 from reports.narrative.runs import ROLLBACK_STANDS
 from reports.store.local import locked
@@ -219,7 +220,7 @@ class Lineage:
 def _stopped(pulled: fingerprints.Pulled) -> dict[str, str]:
     """The warning for each source whose export has stopped, or is past its `max_age`."""
     return {
-        name: export_stopped(name, each.extract.last_day or 0)
+        name: said(export_stopped(name, each.extract.last_day or 0))
         for name, each in pulled.items()
         if isinstance(each, PulledSource) and (each.stopped or each.stale)
     }
@@ -239,6 +240,6 @@ def _source_state(
         columns=list(extract.header),
         parsed=list(extract.parsed),
         last_day=extract.last_day,
-        stopped=pulled.stopped,
+        stopped=said(pulled.stopped) if pulled.stopped else None,
         chunks=list(extract.chunks),
     )

@@ -74,7 +74,7 @@ def _carried_over(
     served = PublishedInput(
         prior.entry, evidence, prior.monitor, prior.replicates, None, state.through, state.new_since
     )
-    served = replace(served, track=prior.track)
+    served = replace(served, track=prior.track, acknowledged=state.acknowledged)
     if waiting:
         entry, replicates = Entry.from_json(waiting["entry"]), waiting["replicates"]
         if promoted:

@@ -8,14 +8,15 @@ from datetime import UTC, datetime
 from nightfit.arrays import Json
 from nightfit.errors import DamagedError
 from nightfit.store import FIRST_FORMAT, PARAMETERS, REPLICATES
-from reports import pages, words
+from reports import pages
 from reports.dashboard import dashboard
 from reports.evidence import InputEvidence, ReplayEvidence
 from reports.exports.catalogue import export
 from reports.exports.items import Contents
 from reports.flagged import flagged_file
+from reports.kinds import model_text
 from reports.metrics import metrics
-from reports.parameters import Entry, Origin, Parameters, json_file
+from reports.parameters import Entry, Parameters, json_file
 from reports.quality_files import place_validations, quality_files
 from reports.store.manifest import InputState, Manifest, Status
 from reports.store.store import DASHBOARD, DAYS, FLAGGED, METRICS, MONITORS, PENDING, REPORT, Store
@@ -34,18 +35,19 @@ class PublishedInput:
     new_since: int | None = None
     late_logs: tuple[str, ...] = ()
     track: Json | None = None
+    acknowledged: Json = field(default_factory=dict)
 
     def state(self, settings: str) -> InputState:
         """The input in brief, for the manifest. `settings` is the hash of its config."""
         entry, figures = self.entry, dict(self.entry.summary)
-        if entry.kind != "expert" and (entry.kind != "staffing" or entry.origin == Origin.DATA):
+        if entry.has_log:
             figures |= {"records": entry.records.used, "dirt": entry.records.faulty_share}
         return InputState(
             kind=entry.kind,
             status=entry.status,
             drift=entry.drift.status,
             raised=entry.drift.raised,
-            model=words.describe(entry),
+            model=model_text(entry),
             reason=entry.reason if entry.status == Status.HELD else "",
             evidence=entry.drift.text,
             warnings=list(entry.warnings),
@@ -58,6 +60,8 @@ class PublishedInput:
             corrections=list(entry.corrections),
             forecast=(entry.forecast or {}).get("reason", ""),
             late_logs=list(self.late_logs),
+            findings=list(entry.findings),
+            acknowledged=self.acknowledged,
         )
 
 

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from checks.record_findings import count_findings
 from flows.extract.table import Table
 from flows.extract.values import zones
 from flows.extract.values.column import DAY, HOUR, SECOND, State
@@ -13,10 +14,11 @@ from flows.scaffold.naming import COUNT_WORDS, LENGTH_WORDS, named, slug, unit_i
 from flows.scaffold.questions import Answer, Interview
 from flows.scaffold.section import DraftTable, Proposal, as_toml
 from flows.scaffold.survey import MOSTLY, Survey
-from flows.transform.counts import doubts_of, interval_of, placeholders, time_of_day
+from flows.transform.counts import interval_of, placeholders, time_of_day
 from nightfit.arrays import Floats, Integers
 from nightfit.errors import ConfigError
-from reports.narrative.dates import length_text
+from reports.narrative.findings import said
+from reports.words import length_text
 
 REGULAR = 0.5  # of the steps between a grid's times are one interval, even with closed hours
 DISTINCT = 0.97  # of its rows are the only one for their time and series
@@ -159,7 +161,9 @@ class ReportProposer:
                 "Export them by day, or by a shorter interval."
             )
         order = np.argsort(table.timestamps[time].values[kept], kind="stable")
-        self.found.remarks += doubts_of(table.timestamps[time].values[kept][order], counts[order])
+        self.found.remarks += map(
+            said, count_findings(table.timestamps[time].values[kept][order], counts[order])
+        )
         return Proposal(f"Each row counts the arrivals of {length}, in {count}: {volume}.", inputs)
 
     def _wide(self, date: str, columns: list[str]) -> Proposal:

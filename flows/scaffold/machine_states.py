@@ -15,7 +15,7 @@ from flows.scaffold.section import DraftTable, Proposal, as_toml
 from flows.scaffold.survey import Survey
 from flows.transform.spells import find_spells
 from modeling.labels import BLANK
-from reports.narrative.dates import length_text
+from reports.words import length_text
 
 MOST_STATES, MOST_PROPOSED = 20, 6
 REGULAR = 0.6  # of the steps between a machine's rows are alike, if they are polls

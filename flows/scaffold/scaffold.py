@@ -31,6 +31,7 @@ from flows.scaffold.timeline import Timeline
 from flows.support.log_names import local_files
 from flows.transform.counts import MOST_ARRIVALS
 from nightfit.errors import ConfigError, SourceError
+from reports.narrative.findings import said
 
 SAMPLE_BYTES, SAMPLE_ROWS = 4 << 20, 30_000
 MOST_BYTES_READ = 128 << 20  # of the latest files
@@ -226,7 +227,9 @@ def _describe(
         plan = ColumnPlan(tuple(found.timestamps), numbers, tuple(found.labels), keyed)
         plan = of_events(plan, events, ()) if events else plan
         extracted = extract(_config(name, source.keys, target, base), name, files, None, plan)
-        found.remarks += [note for note in extracted.notes if note not in found.remarks]
+        found.remarks += [
+            note for note in map(said, extracted.findings) if note not in found.remarks
+        ]
         return extracted.table
 
     proposal = None

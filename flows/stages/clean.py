@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from checks.findings import Finding
 from checks.records import Reason
 from flows.extract import column_plan
 from flows.inputs.cleaned import CleanedInput, Header, atypical_among
@@ -68,8 +69,8 @@ def clean(job: InputJob, sources: Mapping[str, PulledSource]) -> CleanedInput:
         unused_columns=unused,
         ends_at_midnight=all(table.window and table.window.end_stated for table in tables.values()),
         window=window,
-        source_notes=_notes(job, sources),
-        source_findings=tuple(found for each in sources.values() for found in each.findings),
+        findings=_findings(job, sources),
+        source_changes=tuple(found for each in sources.values() for found in each.changes),
         figures=figures,
         specials=specials,
         archive=archive,
@@ -77,17 +78,14 @@ def clean(job: InputJob, sources: Mapping[str, PulledSource]) -> CleanedInput:
     )
 
 
-def _notes(job: InputJob, sources: Mapping[str, PulledSource]) -> tuple[str, ...]:
-    """What there is to say of the sources, and of any setting that does nothing."""
+def _findings(job: InputJob, sources: Mapping[str, PulledSource]) -> tuple[Finding, ...]:
     config, extracts = job.config, [each.extract for each in sources.values()]
-    notes = [
-        note for part in config.parts(job.name).values() for note in idle_settings.of_input(part)
-    ]
-    notes += [*idle_settings.of_dates(config, job.spec, extracts)]
+    found = [e for part in config.parts(job.name).values() for e in idle_settings.of_input(part)]
+    found += idle_settings.of_dates(config, job.spec, extracts)
     for name, each in sources.items():
-        notes += [*each.extract.notes, *idle_settings.of_source(config, name, each.extract)]
-        notes += [each.stopped] if each.stopped else []
-    return tuple(notes)
+        found += [*each.extract.findings, *idle_settings.of_source(config, name, each.extract)]
+        found += [each.stopped] if each.stopped else []
+    return tuple(found)
 
 
 def _new_days(job: InputJob, through: int | None) -> tuple[int | None, int | None]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from checks.last_check.release import corrections_made
+from checks.model_findings import regime_findings, unfinished_findings
 from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
 from flows.inputs.fitted import Fitted, Period
@@ -28,8 +29,13 @@ def fit(
     if seen.days is not None and not seen.undated:
         period = fitted.period or Period(regime.since or int(seen.days.min()), int(seen.days.max()))
     censored, unfinished = seen.censored is not None, cleaned.audit.unfinished
+    findings = (
+        *regime_findings(regime, kind.signal),
+        *unfinished_findings(unfinished, kind.counts_gaps),
+    )
     return replace(
         fitted,
+        findings=(*findings, *fitted.findings),
         iid=kind.iid(checked),
         period=period,
         records=fitted.records or (seen.logged if regime.since is None else regime.records),

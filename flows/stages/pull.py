@@ -6,8 +6,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from checks.dates import day_number
 from checks.drift.findings import ColumnsChanged, SourceFinding, Stale
-from checks.silence import WEEKS_COMPARED, empty_working_days
+from checks.findings import Finding
+from checks.silence import WEEKS_COMPARED, empty_working_days, export_stopped
 from flows.config.fields import seconds_in
 from flows.config.nights import today
 from flows.extract.files import LogFile
@@ -16,13 +18,11 @@ from flows.extract.locate import locate
 from flows.extract.source import Extract, extract
 from flows.extract.values import zones
 from flows.extract.values.column import DAY, SECOND
-from flows.extract.window import day_number
 from flows.inputs.job import SourceJob
 from flows.inputs.pulled import PulledSource
 from flows.stages import log
 from flows.transform.special_days import special_days
 from modeling.forecasting.special_days import ATYPICAL
-from reports.narrative.drift import export_stopped
 
 
 def locate_logs(job: SourceJob) -> list[LogFile]:
@@ -38,16 +38,17 @@ def pull(job: SourceJob, files: Sequence[LogFile]) -> PulledSource:
     extracted = extract(job.config, job.name, files, job.as_of)
     rows, parsed = f"{len(extracted.table):,}", len(extracted.parsed)
     log.info("%s: %s rows read. Files not in the cache: %d.", job.name, rows, parsed)
-    findings: list[SourceFinding] = [*_column_changes(job, extracted), *_staleness(job, extracted)]
+    changes: list[SourceFinding] = [*_column_changes(job, extracted), *_staleness(job, extracted)]
     digests = {file.name: file.digest for file in files}
-    return PulledSource(extracted, tuple(findings), digests, _stopped(job, extracted))
+    return PulledSource(extracted, tuple(changes), digests, _stopped(job, extracted))
 
 
-def _stopped(job: SourceJob, extracted: Extract) -> str | None:
+def _stopped(job: SourceJob, extracted: Extract) -> Finding | None:
     """A night knows which days should be in the log. A `max_age` takes the place of this guess."""
     config, before = job.config, job.previous
     if job.as_of is None and before and before.last_day == extracted.last_day:
-        return before.stopped  # a run with no date cannot tell, but no record has come since
+        # A run with no date cannot tell, but no record has come since.
+        return export_stopped(job.name, before.last_day or 0) if before.stopped else None
     if job.as_of is None or extracted.last_day is None or config.sources[job.name].max_age:
         return None
     until = day_number(min(job.as_of, today(config.timezone)))
@@ -55,7 +56,7 @@ def _stopped(job: SourceJob, extracted: Extract) -> str | None:
     excluded = set(map(day_number, config.exclude_dates))
     excluded |= {day for day, special in specials.items() if special.kind in ATYPICAL}
     empty = empty_working_days(extracted.records_by_day, until, excluded)
-    return export_stopped(job.name, extracted.last_day) if empty else None
+    return export_stopped(job.name, extracted.last_day, empty) if empty else None
 
 
 def _staleness(job: SourceJob, extracted: Extract) -> list[Stale]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("checks", "flows", "modeling", "nightfit", "reports")
-SOURCE_SUFFIXES = (".py", ".html", ".css", ".json")
+SOURCE_SUFFIXES = (".py", ".html", ".css", ".json", ".toml")
 _COMMENT = re.compile(rb"(?m)^ *#.*\n|  # [^\"'\n]*$")
 
 

@@ -22,9 +22,7 @@ from nightfit.errors import ConfigError, SourceError
 MOST_ARRIVALS = 20_000_000  # in the window; each is held in memory, as a log's row would be
 MOST_INTERVALS = 20_000_000
 ON_THE_GRID = 0.9  # of the steps between rows must be whole intervals
-RISES_TO_A_FALL = 6  # a total that starts again each working day has about as many
 MOSTLY_SINGLE = 0.5  # of the intervals; otherwise their rows are of series that no input names
-FAR_ABOVE = 20  # times the 95th percentile of the counts
 _FULL_SCALE = (*(10**n - 1 for n in range(3, 10)), 2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1)
 UNNUMBERED = 1 << 39  # these arrivals' positions begin here, past those of any table's rows
 _INTERVALS = [minutes * MINUTE for minutes in range(1440, 0, -1) if 1440 % minutes == 0]
@@ -181,24 +179,6 @@ def _refuse_too_many(counts: Floats, intervals: int) -> None:
             f"largest {counts.max():,.0f}, and the limit for each is {MOST_ARRIVALS:,}. Mend any "
             "wrong count, or shorten window."
         )
-
-
-def doubts_of(times: Integers, counts: Floats) -> list[str]:
-    """A warning if the counts are all zero, have a spike, or rise as a meter's reading does."""
-    if len(counts) and not counts.any():
-        return [f"All {len(counts):,} counts are zero."]
-    if len(counts) and counts.max() > FAR_ABOVE * (np.quantile(counts, 0.95) + 5):
-        return [
-            f"A count of {counts.max():,.0f} is far above the rest, and is kept. If it is a "
-            "fault, put its day in exclude_dates."
-        ]
-    steps = np.diff(np.bincount(np.unique(times, return_inverse=True)[1], counts))
-    if np.sum(steps > 0) <= RISES_TO_A_FALL * (np.sum(steps < 0) + 1):
-        return []
-    return [
-        "The counts nearly always rise, so they may be running totals. Each is taken as its own "
-        "interval's arrivals. If they are totals, export their differences."
-    ]
 
 
 def measured(rows: Measurer, spec: ArrivalsSpec) -> Floats:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
+from checks.dates import date_of, day_text
+from checks.findings import Finding
 from flows.config.input_keys import Logged
 from flows.config.inputs import InputConfig
 from flows.config.nights import today
@@ -12,14 +14,13 @@ from flows.extract import column_plan
 from flows.extract.formats.batch import column_key
 from flows.extract.source import Extract
 from flows.extract.table import Table
-from flows.extract.window import date_of
 from nightfit.errors import suggest
 
 FEWEST_ROWS = 20  # in a smaller log, a level can well be absent
 
 
-def of_levels(table: Table, spec: Logged, source: Source) -> Iterator[str]:
-    """A warning for each level that an input names and no record has."""
+def of_levels(table: Table, spec: Logged, source: Source) -> Iterator[Finding]:
+    """A finding for each level that an input names and no record has."""
     conditions = [*spec.conditions().items(), *(("leave_out", each) for each in source.leave_out)]
     asked = [
         (key, column, level)
@@ -30,15 +31,15 @@ def of_levels(table: Table, spec: Logged, source: Source) -> Iterator[str]:
     for key, column, level in asked:
         if len(table) and level and not table.labels[column].among([level]).any():
             hint = suggest(level, table.labels[column].tally())
-            yield f"`{key}` asks for {column} {level!r}, which no record has. {hint}"
+            yield Finding.of("unknown_level", key=key, column=column, level=level, hint=hint)
     for key, columns in spec.key_columns().items():
         for column in columns:
             if len(table) >= FEWEST_ROWS and not table.keys[column].any():
-                yield f"`{key}` names {column}, which is blank in every record."
+                yield Finding.of("blank_key", key=key, column=column)
 
 
-def of_source(config: Config, name: str, extract: Extract) -> Iterator[str]:
-    """A warning for each of a source's settings that does nothing."""
+def of_source(config: Config, name: str, extract: Extract) -> Iterator[Finding]:
+    """A finding for each of a source's settings that does nothing."""
     source, table = config.sources[name], extract.table
     plan = column_plan.in_files(config, name)
     timestamps = (*plan.timestamps, *source.date, *source.dates.values())
@@ -52,19 +53,19 @@ def of_source(config: Config, name: str, extract: Extract) -> Iterator[str]:
     for key, columns in uses.items():
         for column in getattr(source, key):
             if _among(config, name, column, read) and not _among(config, name, column, columns):
-                kind = "a number" if columns is plan.numbers else "a timestamp"
-                yield f"The source's `{key}` names {column}, which no input reads as {kind}."
+                read_as = "number" if columns is plan.numbers else "timestamp"
+                yield Finding.of("unread_column", key=key, column=column, read_as=read_as)
     known = set(map(column_key, extract.header))
     for own, in_file in source.columns.items():
         if own not in read and column_key(in_file) not in known:
-            yield f"The source's `columns` names {in_file!r}, which is not a column."
+            yield Finding.of("unknown_column", column=in_file)
     if source.window_column and not source.url:
-        yield "The source's `window_column` does nothing, as it is only for a database."
+        yield Finding.of("idle_key", key="window_column", because="not_a_database")
     if source.max_age and table.window is None:
-        yield "The source's `max_age` does nothing, as its records have no dates."
+        yield Finding.of("idle_key", key="max_age", because="undated")
     for column in source.id:
         if len(table) >= FEWEST_ROWS and column in table.keys and not table.keys[column].any():
-            yield f"The source's `id` names {column}, which is blank in every record."
+            yield Finding.of("blank_key", key="id", column=column)
     events = source.events
     if events and events.lifecycle:
         stages = table.labels[events.lifecycle]
@@ -76,7 +77,7 @@ def of_source(config: Config, name: str, extract: Extract) -> Iterator[str]:
                 else (not stages.among(words).any())
             )
             if key in events.model_fields_set and len(table) and unseen:
-                yield f"`events.{key}` matches no event. {suggest(words[0], stages.tally())}"
+                yield Finding.of("unknown_event", key=key, hint=suggest(words[0], stages.tally()))
 
 
 def _among(config: Config, source: str, column: str, columns: Sequence[str]) -> bool:
@@ -84,22 +85,21 @@ def _among(config: Config, source: str, column: str, columns: Sequence[str]) -> 
     return column_key(column) in map(column_key, names)
 
 
-def of_dates(config: Config, spec: InputConfig, extracts: Sequence[Extract]) -> Iterator[str]:
-    """A warning for a list of excluded dates of which none is in the log, or is still to come."""
+def of_dates(config: Config, spec: InputConfig, extracts: Sequence[Extract]) -> Iterator[Finding]:
+    """A finding for a list of excluded dates of which none is in the log, or is still to come."""
     windows = [each.table.window for each in extracts if each.table.window]
     days = [day for each in extracts for day in each.records_by_day]
     if any(config.sources[name].url for name in spec.source):
         return  # a database gives only the window, which old dates have left
     for dates in (config.exclude_dates, spec.exclude_dates):
         if dates and not windows and extracts:
-            yield "`exclude_dates` does nothing, as the records have no dates."
+            yield Finding.of("idle_key", key="exclude_dates", because="undated")
         elif dates and days:
             first, end = date_of(min(days)), date_of(max(*days, *(each.end for each in windows)))
             now = today(config.timezone)
             if not any(first <= day <= end or now <= day < _next_year(now) for day in dates):
-                yield (
-                    f"`exclude_dates` matches no day of the log, which runs from {first} to "
-                    f"{date_of(max(days))}."
+                yield Finding.of(
+                    "unmatched_dates", first_day=str(first), last_day=day_text(max(days))
                 )
 
 
@@ -107,7 +107,7 @@ def _next_year(day: date) -> date:
     return date(day.year + 2, 1, 1)
 
 
-def of_input(spec: Logged) -> Iterator[str]:
-    """A warning for each key that the input's other keys leave nothing to do."""
+def of_input(spec: Logged) -> Iterator[Finding]:
+    """A finding for each key that the input's other keys leave nothing to do."""
     for key in spec.idle_keys():
-        yield f"`{key}` does nothing, as scheduled arrivals keep to their timetable."
+        yield Finding.of("idle_key", key=key, because="scheduled")

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from checks.findings import Finding
 from checks.records import Ledger, Reason
 from checks.unfinished import Jobs, Unfinished
 from flows.config.inputs import (
@@ -73,7 +74,7 @@ class Measurer:
     source_name: str
     table: Table
     ledger: Ledger
-    notes: list[str]
+    findings: list[Finding]
     columns: RecordColumns
     dating: str | None  # the timestamp that places the records in time
     utc: Integers | None
@@ -163,10 +164,8 @@ class Measurer:
         self.timestamp(str(spec.time))
         spells = find_spells(self.table, self.ledger, spec)
         if spells.single_polls > MOST_SINGLE_POLLS:
-            self.notes.append(
-                f"{spells.single_polls:.0%} of the spells last for a single poll. Shorter ones are "
-                "missed, so the true spells are more frequent and shorter than these."
-            )
+            share = spells.single_polls
+            self.findings.append(Finding.of("single_polls", share, share=share))
         return Measurement(spells.lengths / self.micros, spells.censored)
 
     def _between(
@@ -198,10 +197,7 @@ class Measurer:
         unit = setting_of(self.source, self.source.units, name) or spec.column_unit
         if unit is None and self.table.units.get(name) == SHOWN_AS_HOURS:
             unit = "hours"
-            self.notes.append(
-                f"{name} has cells shown as 5:30, which Excel holds as hours and minutes. Set "
-                "column_unit to 'hours' to say so, or to 'minutes' if they are minutes and seconds."
-            )
+            self.findings.append(Finding.of("excel_hours", column=name))
         unit = unit or self.table.units.get(name)
         if unit is None and np.any(column.states == State.TWO_PARTS):
             raise ConfigError(
@@ -209,9 +205,7 @@ class Measurer:
                 "that is minutes and seconds, or to 'hours' if it is hours and minutes."
             )
         if unit is None and np.any(column.states == State.GOOD):
-            self.notes.append(
-                f"{name} is taken to be in {self.config.unit}: set column_unit to say so."
-            )
+            self.findings.append(Finding.of("unit_assumed", column=name, unit=self.config.unit))
         plain = SECONDS_IN[unit or self.config.unit] * self._factor(name)
         scales = np.full(len(State), plain)
         scales[State.SECONDS], scales[State.TWO_PARTS] = 1, 3600 if unit == "hours" else 60

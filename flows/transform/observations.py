@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from checks.findings import Finding
 from checks.records import Reason, Records
 from checks.unfinished import Unfinished
 from flows.extract.values.column import DAY
@@ -119,7 +120,7 @@ class Audit:
     reasons: Integers
     days: Integers | None
     last_day: int | None  # of those records that have a date of their own
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     unfinished: tuple[Unfinished, ...] = ()  # for each table in which any was found
     watch: Watch | None = None  # of arrivals, where the log says when they were watched
 
@@ -142,7 +143,7 @@ class Audit:
             np.concatenate([part.reasons for part in parts]),
             np.concatenate(days) if len(days) == len(parts) else None,
             max((part.last_day for part in parts if part.last_day), default=None),
-            tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+            tuple(each for part in parts for each in part.findings),
             tuple(each for part in parts for each in part.unfinished),
             Watch.join(watches) if watches else None,
         )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from checks.findings import Finding
 from checks.records import Ledger, Reason
 from flows.config.input_keys import Logged
 from flows.config.project import Config
@@ -63,9 +64,9 @@ def in_scope(config: Config, source: str, table: Table, specs: Mapping[str, Logg
     days = None if wall is None else days_of(wall)
     if days is not None:
         scope.apply_window(ledger, table, days, {*config.exclude_dates, *spec.exclude_dates})
-    notes = _narrow(config, source, table, ledger, list(specs.values()))
+    findings = _narrow(config, source, table, ledger, list(specs.values()))
     columns = RecordColumns(quantity, ledger.reasons, days, table.source_zone, files=table.files)
-    return Measurer(config, source, table, ledger, notes, columns, dating, utc, wall)
+    return Measurer(config, source, table, ledger, findings, columns, dating, utc, wall)
 
 
 def account(name: str, rows: Measurer, measured: Measurement, once_per: Sequence[str]) -> Observed:
@@ -90,7 +91,7 @@ def account(name: str, rows: Measurer, measured: Measurement, once_per: Sequence
         reasons=ledger.reasons[kept],
         days=None if days is None else days[kept],
         last_day=None if table.undated else last_day,
-        notes=tuple(rows.notes),
+        findings=tuple(rows.findings),
         unfinished=(measured.unfinished,) if measured.unfinished else (),
         watch=measured.watch,
     )
@@ -142,19 +143,19 @@ def _positions(rows: Integers | None, size: int, source: int) -> Integers:
 
 def _narrow(
     config: Config, source: str, table: Table, ledger: Ledger, specs: Sequence[Logged]
-) -> list[str]:
-    """Exclude the rows that are broken, filtered or duplicates. Gives notes for the user."""
-    notes = []
+) -> list[Finding]:
+    """Exclude the rows that are broken, filtered or duplicates, and find any idle setting."""
+    findings = []
     if config.window and table.window is None:
-        notes.append("No date places its records, so the window does not apply. Name a `time`.")
+        findings.append(Finding("undated_records"))
     ledger.exclude(table.broken, Reason.UNPARSEABLE)
     if table.aside is not None:
         ledger.exclude(table.aside, Reason.FILTERED)
     for spec in specs:
         ledger.exclude(~scope.wanted(table, config.sources[source], spec.where), Reason.FILTERED)
-        notes += idle_settings.of_levels(table, spec, config.sources[source])
+        findings += idle_settings.of_levels(table, spec, config.sources[source])
     ledger.exclude(table.duplicate, Reason.DUPLICATE, ", ".join(config.sources[source].id))
-    return notes
+    return findings
 
 
 def _flagged(name: str, table: Table, ledger: Ledger, values: Floats | None) -> pa.Table:

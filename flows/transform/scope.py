@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from checks.dates import day_number
 from checks.records import Ledger, Reason
 from flows.config.input_keys import Condition
 from flows.config.sources import Source
@@ -12,7 +13,6 @@ from flows.extract.table import Table
 from flows.extract.values import zones
 from flows.extract.values.column import DAY, Column, State
 from flows.extract.values.labels import combine
-from flows.extract.window import day_number
 from nightfit.arrays import Integers, Mask
 
 

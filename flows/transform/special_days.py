@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from functools import cache
 
+from checks.dates import date_of, day_number
 from flows.config.project import Config
-from flows.extract.window import date_of, day_number
 from modeling.forecasting.special_days import Occasion, Special, around_holidays
 
 MOST_YEARS = 30  # before the last; a stray date must not ask for centuries

@@ -4,6 +4,7 @@ from datetime import datetime
 
 import numpy as np
 
+from checks.findings import Finding
 from checks.records import Ledger, Reason
 from flows.config.fields import period_in
 from flows.config.inputs import ArrivalsSpec
@@ -20,11 +21,16 @@ BETWEEN_SESSIONS = 4 * 3600 * SECOND  # a silence this long parts two sessions o
 
 def watch_of(measurer: Measurer, spec: ArrivalsSpec) -> Watch | None:
     """When the input's arrivals were watched. Any outside the stated periods are left out."""
-    table, ledger, wall, notes = measurer.table, measurer.ledger, measurer.wall, measurer.notes
+    table, ledger, wall, findings = (
+        measurer.table,
+        measurer.ledger,
+        measurer.wall,
+        measurer.findings,
+    )
     if wall is None:
         return None
     if spec.observed:
-        return _stated(table, spec, ledger, wall, notes)
+        return _stated(table, spec, ledger, wall, findings)
     # A session was watched from its first row to its last, whichever of them the input keeps.
     wanted = np.isin(ledger.reasons, (Reason.USED, Reason.FILTERED, Reason.REPEATED_KEY))
     rows = np.flatnonzero(wanted & table.timestamps[spec.time].present)
@@ -45,7 +51,7 @@ def sessions_of(wall: Integers, names: Integers) -> Integers:
 
 
 def _stated(
-    table: Table, spec: ArrivalsSpec, ledger: Ledger, wall: Integers, notes: list[str]
+    table: Table, spec: ArrivalsSpec, ledger: Ledger, wall: Integers, findings: list[Finding]
 ) -> Watch:
     if table.window is None:
         raise ConfigError("observed gives dates, but the log has none. Use observed_by.")
@@ -53,14 +59,14 @@ def _stated(
     periods = merged(np.array(ends, np.int64))
     place = np.searchsorted(periods[:, 0], wall, side="right") - 1
     outside = (place < 0) | (wall > periods[place, 1])
-    if count := np.count_nonzero(outside & ledger.used):
-        notes.append(f"{count:,} rows are outside every `observed` period, and are left out.")
+    if count := int(np.count_nonzero(outside & ledger.used)):
+        findings.append(Finding.of("outside_observed", count, rows=count))
     ledger.exclude(outside, Reason.OUTSIDE_WINDOW)
     window, times = table.window.stated, np.sort(wall)
     for text, (start, end) in zip(spec.observed, ends, strict=True):
         is_empty = np.searchsorted(times, start) == np.searchsorted(times, end, side="right")
         if is_empty and window.start * DAY <= start < window.end * DAY:
-            notes.append(f"No record falls in the `observed` period {text}, so nobody came then.")
+            findings.append(Finding.of("empty_period", period=text))
     periods = np.clip(periods, window.start * DAY, window.end * DAY)
     return Watch(periods[periods[:, 1] > periods[:, 0]])
 

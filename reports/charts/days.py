@@ -1,23 +1,16 @@
 """Charts of each day's own figures, in the band that was expected of it."""
 
 from collections.abc import Collection
-from datetime import date, timedelta
 
 import numpy as np
 
+from checks.dates import date_of
 from checks.scorecard import Day, Track
 from modeling.forecasting.series import weekday_of
 from reports.charts.chart import Axis, Chart, Tip, mark
 from reports.words import number
 
 DAYS_BACK, DAYS_AHEAD, MOST_TICKS = 84, 28, 9
-
-
-def day_titles(kind: str, unit: str | None) -> tuple[str, str]:
-    """The title and the axis label for an input's days."""
-    if kind == "staffing":
-        return "Time on duty each day", "hours"
-    return ("Arrivals each day", "") if kind == "arrivals" else ("Each day's mean", unit or "")
 
 
 def day_charts(
@@ -82,7 +75,7 @@ def day_charts(
 
 
 def _date(day: int) -> str:
-    return f"{date(1970, 1, 1) + timedelta(day):%a %Y-%m-%d}"
+    return f"{date_of(day):%a %Y-%m-%d}"
 
 
 def _tip(day: int, each: Day, track: Track) -> str:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from checks.dates import day_text
 from checks.iid import IidVerdict
 from nightfit.arrays import Floats, Integers
 from nightfit.dependence import TimePattern
 from nightfit.units import WEEKDAYS
 from reports.charts.chart import Axis, Chart, mark
-from reports.narrative.dates import day_text
 
 MOST_POINTS = 400
 RUNNING_MEANS = 40

@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
+from checks.dates import day_text
 from checks.iid import IidVerdict
 from checks.regimes import Regime
 from checks.unfinished import Unfinished
-from modeling.arrivals.calendar import SLOT_SECONDS, SLOTS, Calendar
+from modeling.arrivals.calendar import SLOT_SECONDS, Calendar
 from modeling.arrivals.fit import ArrivalChoices, ArrivalFit
 from modeling.arrivals.rates import per_slot
 from modeling.arrivals.watching import Watch
@@ -21,13 +20,9 @@ from nightfit.units import DAY_SECONDS, WEEKDAYS
 from reports.charts import arrivals as charts
 from reports.charts.chart import Chart
 from reports.evidence import Description, FitEvidence, Section
-from reports.narrative.dates import day_text, length_text
-from reports.narrative.regimes import change_findings, regime_findings, regime_warnings
-from reports.narrative.unfinished import (
-    mistaken_for_volume,
-    unfinished_findings,
-    unfinished_warnings,
-)
+from reports.narrative.regimes import change_sentences, regime_sentences
+from reports.narrative.unfinished import unfinished_sentences
+from reports.words import length_text
 
 MOST_LISTED = 8
 MOST_MIX_CHARTS = 4
@@ -56,7 +51,7 @@ class FittedArrivals:
 
 
 def describe_arrivals(found: FittedArrivals) -> Description:
-    """The reason for the model, its warnings and its section of the report."""
+    """The reason for the model and its section of the report."""
     process = found.process
     if isinstance(process, ScheduledProcess):
         components = _delays(process)
@@ -66,19 +61,19 @@ def describe_arrivals(found: FittedArrivals) -> Description:
         )
     else:
         reason, components = _reason(found), _components(found)
-    findings = list(change_findings(found.regime, "Volume"))
+    sentences = list(change_sentences(found.regime, "Volume"))
     if found.forecast_factor is not None:
-        findings.append(
+        sentences.append(
             f"The config's forecast sets the volume: {found.forecast_factor - 1:+.1%} on history, "
             "same pattern."
         )
     mix_charts = _mix_charts(found)
     if found.groups:
         pattern = "varies by the hour" if mix_charts else "is steady through the week"
-        findings.append(f"The mix of {len(found.groups)} groups {pattern}.")
-    regime = regime_findings(found.regime, "Volume")
+        sentences.append(f"The mix of {len(found.groups)} groups {pattern}.")
+    regime = regime_sentences(found.regime, "Volume")
     section = Section(
-        findings=(*components, *findings, *_unusual_times(found)),
+        sentences=(*components, *sentences, *_unusual_times(found)),
         fit=found.deviation,
         iid=found.iid,
         iid_subject=_iid_subject(found),
@@ -86,16 +81,8 @@ def describe_arrivals(found: FittedArrivals) -> Description:
         shares={title: share for title, (share, _) in found.groups.items()},
         charts=(*_rate_charts(found), *mix_charts),
     )
-    warnings = (
-        *regime_warnings(found.regime, "Volume"),
-        *unfinished_warnings(found.unfinished, "arrivals"),
-        *mistaken_for_volume(found.unfinished, found.regime),
-        *_coverage_warnings(found),
-    )
-    unfinished = unfinished_findings(found.unfinished, "arrivals")
-    return Description(
-        " ".join((*regime, reason, *unfinished, *_counts(found))), warnings, (section,)
-    )
+    unfinished = unfinished_sentences(found.unfinished, "arrivals")
+    return Description(" ".join((*regime, reason, *unfinished, *_counts(found))), (section,))
 
 
 def _iid_subject(found: FittedArrivals) -> str:
@@ -173,10 +160,10 @@ def _reason(found: FittedArrivals) -> str:
 
 def _components(found: FittedArrivals) -> list[str]:
     """A sentence for each model component."""
-    process, variability, findings = found.fit.process, found.fit.variability, []
+    process, variability, sentences = found.fit.process, found.fit.variability, []
     if process.day_factors:
         hour = round(24 * process.day_starts / process.day)
-        findings.append(
+        sentences.append(
             f"Days differ in busyness by {variability.busyness**0.5:.0%} beyond chance, so each "
             "day draws a factor."
             + (f" The operation's day begins at {hour:02}:00." if hour else "")
@@ -186,30 +173,30 @@ def _components(found: FittedArrivals) -> list[str]:
             f"{variance**0.5:.0%} over {slots * SLOT_SECONDS // 60} minutes"
             for slots, variance in variability.bursts.items()
         )
-        findings.append(f"The rate comes in bursts within the day, varying by {widths}.")
+        sentences.append(f"The rate comes in bursts within the day, varying by {widths}.")
     if surges := found.fit.surges:
         hours = [
             f"{_moment(found, 3600 * hour)} had {count:,}, not about {usual:,.0f}"
             for hour, count, usual in surges
         ]
-        findings.append(f"Hours of surge, modelled as rare events at any time: {_listed(hours)}.")
+        sentences.append(f"Hours of surge, modelled as rare events at any time: {_listed(hours)}.")
     if heaps := found.calendar.heaps:
         marks = (
             "the hour" if heaps.every == 3600 else f"multiples of {heaps.every / 60:.0f} minutes"
         )
-        findings.append(f"Arrivals are heaped: {heaps.share:.0%} come exactly on {marks}.")
+        sentences.append(f"Arrivals are heaped: {heaps.share:.0%} come exactly on {marks}.")
     if process.batch:
-        findings.append(
+        sentences.append(
             f"Arrivals come in batches of {process.batch.mean():.2f} on average, beyond those "
             "that share a timestamp by chance."
         )
     if process.gaps:
-        findings.append(
+        sentences.append(
             f"Interarrival times are not exponential; relative to their mean they are "
             f"{process.gaps}."
         )
     none = "No departure from a Poisson process is both significant and large enough to model."
-    return findings or [none]
+    return sentences or [none]
 
 
 def _day(found: FittedArrivals, day: int) -> str:
@@ -244,33 +231,3 @@ def _unusual_times(found: FittedArrivals) -> list[str]:
 def _listed(items: list[str]) -> str:
     earlier = len(items) - MOST_LISTED
     return "; ".join(items[-MOST_LISTED:]) + (f"; and {earlier} earlier" if earlier > 0 else "")
-
-
-def _coverage_warnings(found: FittedArrivals) -> list[str]:
-    warnings, calendar = [], found.calendar
-    if calendar.sampled and found.watch:
-        hours = calendar.exposure.sum() * SLOT_SECONDS / 3600
-        unknown = 24 * np.mean(~calendar.exposure.any(axis=0))
-        rest = f" The {unknown:.1f} hours of the day that nobody watched get that rate too."
-        return [
-            f"Only {hours:.1f} hours were watched, in {len(found.watch.periods)} periods, at "
-            f"{calendar.counts.sum() / hours:.4g} arrivals an hour.{rest if unknown else ''} "
-            "Simulate only the times that were watched."
-        ] * bool(unknown or hours < 7 * 24)
-    if calendar.counted and calendar.tick >= DAY_SECONDS:
-        warnings.append("The counts are of whole days, so the rate is flat through each day.")
-    if found.fit.rates.unobserved.any():
-        hours = found.fit.rates.unobserved.sum() * 24 / SLOTS
-        warnings.append(
-            f"The log never covers {hours:.1f} hours of the day, which are published as closed. "
-            'Set cycle = "none" for one rate throughout.'
-        )
-    if found.undated:
-        warnings.append(
-            "The log has no dates, so each time its timestamps fall back a new day starts."
-        )
-    elif len(found.calendar.counts) < 7:
-        warnings.append(
-            "The log covers less than a week, so the weekdays it lacks copy those it has."
-        )
-    return warnings

@@ -6,12 +6,7 @@ from checks.iid import IidVerdict
 from checks.regimes import Regime
 from nightfit.variable import Variable
 from reports.evidence import Description, Section
-from reports.narrative.regimes import change_findings, regime_findings, regime_warnings
-
-SPREAD_UNKNOWN = (
-    "The log has only averages, which give the mean but not the spread, so single values are "
-    "taken to be exponential. Set cv to their standard deviation over their mean, if you know it."
-)
+from reports.narrative.regimes import change_sentences, regime_sentences
 
 
 def describe_averages(
@@ -22,18 +17,17 @@ def describe_averages(
     regime: Regime,
     iid: IidVerdict,
 ) -> Description:
-    """The reason for the model, and its sections. `groups` has each one's share, by its title."""
+    """The reason for the model and its sections. `groups` has each one's share, by its title."""
     spread = "an exponential" if cv is None else f"a lognormal with the config's cv of {cv:g}"
     reason = (
         f"Each row is an average, so only their mean is used, weighted by the {total_weight:,.0f} "
         f"values behind them. Single values are drawn from {spread}."
     )
-    findings = (*change_findings(regime, "The mean"), *_means(whole))
-    sections = [Section(findings=findings, iid=iid, iid_subject="averages")]
+    sentences = (*change_sentences(regime, "The mean"), *_means(whole))
+    sections = [Section(sentences=sentences, iid=iid, iid_subject="averages")]
     sections += [Section(title, share, _means(model)) for title, (share, model) in groups.items()]
-    warnings = (*regime_warnings(regime, "The mean"), *((SPREAD_UNKNOWN,) if cv is None else ()))
-    reason = " ".join((*regime_findings(regime, "The mean"), reason))
-    return Description(reason, warnings, tuple(sections))
+    reason = " ".join((*regime_sentences(regime, "The mean"), reason))
+    return Description(reason, tuple(sections))
 
 
 def _means(variable: Variable) -> tuple[str, ...]:

@@ -7,18 +7,18 @@ from checks.populations import Split
 from checks.regimes import Regime
 from modeling.models import Categorical
 from reports.evidence import Description, Section
-from reports.narrative.populations import split_findings, title
-from reports.narrative.regimes import regime_findings
+from reports.narrative.populations import split_sentences, title
+from reports.narrative.regimes import regime_sentences
 
 
 def describe_category(
     whole: Categorical, groups: Sequence[Categorical], split: Split, regime: Regime, iid: IidVerdict
 ) -> Description:
-    """The reason for the model, and its sections of the report."""
-    findings = regime_findings(regime)
+    """The reason for the model and its sections of the report."""
+    sentences = regime_sentences(regime)
     sections = [
         Section(
-            findings=tuple(split_findings(split)),
+            sentences=tuple(split_sentences(split)),
             iid=iid,
             iid_subject="records, in having the commonest level or not,",
             shares=whole.shares,
@@ -28,4 +28,4 @@ def describe_category(
         for group, model in zip(split.groups, groups, strict=True):
             sections.append(Section(title(group.levels), group.share, shares=model.shares))
     reason = f"Each of {len(whole.shares)} levels keeps its observed share."
-    return Description(" ".join((*findings, reason)), sections=tuple(sections))
+    return Description(" ".join((*sentences, reason)), sections=tuple(sections))

@@ -1,5 +1,6 @@
 """Drift in words: what moved, by how much, since when and in which group."""
 
+from checks.dates import day_text
 from checks.drift.findings import (
     Cleared,
     ColumnsChanged,
@@ -9,7 +10,6 @@ from checks.drift.findings import (
     Moved,
     Stale,
 )
-from reports.narrative.dates import day_text
 from reports.parameters import Drift, Evidence
 
 MOST_NAMED = 5
@@ -47,14 +47,6 @@ def evidence_of(finding: Finding, unit: str = "", kind: str = "") -> Evidence:
             what = "has the new column" if gained else "has lost the column"
             text = f"The source {source} {what} {_named(columns)}."
             return Evidence("columns", text, part=source)
-
-
-def export_stopped(source: str, last_day: int) -> str:
-    """The warning for a source that has had no records on a working day."""
-    return (
-        f"The source {source} has no records after {day_text(last_day)}, though it usually has "
-        "some on such days. If the operation was not closed, its export has stopped."
-    )
 
 
 def _named(names: tuple[str, ...]) -> str:

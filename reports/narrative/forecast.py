@@ -1,14 +1,13 @@
 """A dated forecast, and how earlier ones have done, in words."""
 
-import calendar
 from collections.abc import Mapping, Sequence
 
+from checks.dates import day_text
 from modeling.forecasting.level import Level
 from modeling.forecasting.series import weekday_of
 from modeling.forecasting.special_days import ATYPICAL, Effect, Occasion, Special
 from modeling.forecasting.volume import FEWEST_DAYS, HORIZON, VolumeForecast
 from nightfit.arrays import Floats
-from reports.narrative.dates import day_text
 from reports.words import number
 
 MOST_NAMED = 6
@@ -39,13 +38,13 @@ def of_volume(
         f"The week from {day_text(start)} is forecast at {number(total, 3)} arrivals, "
         f"{total / week.sum() - 1:+.0%} on the typical week."
     ]
-    tested = f"from {volume.origins} past days"
+    tested = f"{volume.origins} past days"
     if stated:
         said.append("The config sets the level.")
     elif not volume.origins:
         said.append(f"With under {FEWEST_DAYS} days of history, it is the plain average.")
     elif volume.is_average:
-        said.append(f"It is the plain average, as no method did better {tested}.")
+        said.append(f"It is the plain average, as no method did better on {tested}.")
     else:
         follows = [
             f"the level since {day_text(volume.step)}" if volume.step else "the present level",
@@ -53,9 +52,10 @@ def of_volume(
             *["the season"] * volume.has_season,
         ]
         said.append(
-            f"It follows {', '.join(follows)} and the weekday. That missed the week ahead by "
-            f"{volume.error:.1%} {tested}, and the plain average"
-            f"{', with the same special days,' * bool(specials)} by {volume.average_error:.1%}."
+            f"It follows {', '.join(follows)} and the weekday. Tried on {tested}, "
+            f"this forecast was {volume.error:.1%} out, and the plain average"
+            f"{', with the same special days,' * bool(specials)} was "
+            f"{volume.average_error:.1%} out."
         )
     coming = [
         f"{day_text(day)}, {_coming(each, effects[day], volume.expected[day - start])}"
@@ -77,16 +77,6 @@ def _coming(special: Special, effect: Effect, expected: float) -> str:
     size = f"{effect.ratio - 1:+.0%}" if effect.like is None else f"{number(expected, 3)} arrivals"
     is_assumed = not effect.seen and special.kind != Occasion.CLOSURE
     return f"{special_name(special)}, {size}{' (assumed, as it is not in the log)' * is_assumed}"
-
-
-def newly_shut(weekday: int, weeks: int) -> str:
-    """The warning for a weekday that the forecast takes as closed, and the typical week as open."""
-    name = calendar.day_name[weekday]
-    return (
-        f"The last {weeks} {name}s had no arrivals, so the forecast has none on {name}s. The "
-        "typical week still has them, and takes those days for holes in the log. If the closure is "
-        "for good, shorten the window."
-    )
 
 
 def of_mix(names: Sequence[str], levels: Sequence[Level | None]) -> str:

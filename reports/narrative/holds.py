@@ -4,13 +4,6 @@ from checks.records import Reason, Records
 
 EXPERT = "An expert's estimate, from the config."
 DRIFTED = 'It has drifted, and on_drift is "hold". Run `nightfit promote` to accept the new model.'
-HOLD_ENDED_BY_CONFIG = (
-    "It was held for drift, and a change to the config has ended that hold. Its new model is "
-    "published. To bring back the old one, undo the change and run `nightfit rollback`."
-)
-ALARM_ENDED_BY_CONFIG = (
-    "A change to its config has ended its drift alarm, and begun a new baseline."
-)
 
 
 def removed_while_held(name: str) -> str:
@@ -23,13 +16,6 @@ def still_pooled(name: str, mean: float, since: str) -> str:
     return (
         f"The new model of {name} gives {mean:.4g}, as it still takes in days before {since}. It "
         "rests on the new days alone once there is a week of them."
-    )
-
-
-def fallback(needed: int, usable: int) -> str:
-    """Why the fallback stands in for a fit."""
-    return (
-        f"The expert fallback serves until there are {needed} usable records; there are {usable}."
     )
 
 
@@ -56,11 +42,3 @@ def cannot_be_fitted(error: Exception) -> str:
 def crashed(error: Exception) -> str:
     """A fault in nightfit. The error's own text is left out, as it may hold a secret."""
     return f"It failed unexpectedly ({type(error).__name__}); the log has the details."
-
-
-def many_duplicates(count: int) -> str:
-    """The warning for a log that loses many rows as duplicates."""
-    return (
-        f"{count:,} rows were dropped as duplicates. If exports do not overlap, check that id is "
-        "unique."
-    )

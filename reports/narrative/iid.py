@@ -2,6 +2,7 @@
 
 from checks.iid import FEWEST, IidStatus, IidTest, IidVerdict
 from nightfit.arrays import Json
+from reports.words import in_a_list
 
 
 def iid_reason(verdict: IidVerdict) -> str:
@@ -50,10 +51,7 @@ def iid_consequences(verdict: IidVerdict) -> str:
         decided.append("serial dependence is fitted")
     if verdict.blocks:
         decided.append("the bootstrap resamples blocks of records")
-    if not decided:
-        return ""
-    *first, last = decided
-    return f"So {', '.join(first)} and {last}." if first else f"So {last}."
+    return f"So {in_a_list(decided)}." if decided else ""
 
 
 def iid_effect(test: IidTest) -> str:

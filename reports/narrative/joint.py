@@ -8,7 +8,7 @@ from checks.regimes import Regime
 from modeling.models import Total
 from nightfit.arrays import Floats
 from reports.evidence import Description, FitEvidence, Section
-from reports.narrative.regimes import regime_findings
+from reports.narrative.regimes import regime_sentences
 
 MOST_PAIRS_SAID = 10
 
@@ -20,13 +20,13 @@ def describe_joint(
     regime: Regime,
     iid: IidVerdict,
 ) -> Description:
-    """The reason for the model, and its sections of the report. `correlations` are Pearson's."""
+    """The reason for the model and its sections of the report. `correlations` are Pearson's."""
     names = list(fits)
-    findings = [
+    sentences = [
         f"{names[i]} and {names[j]} have a correlation of {correlations[i, j]:.2f}."
         for i, j in list(combinations(range(len(names)), 2))[:MOST_PAIRS_SAID]
     ]
-    sections = [Section(findings=tuple(findings), iid=iid)]
+    sections = [Section(sentences=tuple(sentences), iid=iid)]
     sections += [Section(name, fit=fit) for name, fit in fits.items()]
     reason = "Each quantity keeps its own distribution, and correlated normals tie them together."
     sums = [
@@ -34,7 +34,4 @@ def describe_joint(
         f"plus a remainder, {total.remainder}."
         for total in totals
     ]
-    warnings = tuple(f"{name}: {fit.reason}" for name, fit in fits.items() if not fit.good_enough)
-    return Description(
-        " ".join((*regime_findings(regime), reason, *sums)), warnings, tuple(sections)
-    )
+    return Description(" ".join((*regime_sentences(regime), reason, *sums)), tuple(sections))

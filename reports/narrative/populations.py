@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from checks.heterogeneity import Suggestion
 from checks.populations import Division, Levels, Split
 
 MOST_NAMED = 6
@@ -13,19 +12,11 @@ def title(levels: Levels) -> str:
     return "; ".join(f"{column} {_names(each)}" for column, each in levels.items())
 
 
-def split_findings(split: Split) -> list[str]:
+def split_sentences(split: Split) -> list[str]:
     """Which levels of the `split_by` columns differ, and which were merged."""
     if split.columns and not split.divisions:
         return [f"No level of {' or '.join(split.columns)} differs by enough to matter."]
     return list(map(_division, split.divisions))
-
-
-def suggestion(found: Suggestion) -> str:
-    """Advice to split by a column that the config does not name."""
-    return (
-        f"The column {found.column} separates {found.populations} unlike populations and explains "
-        f"{found.explained:.0%} of the variation. Consider adding it to `split_by`."
-    )
 
 
 def _names(levels: Sequence[str]) -> str:

@@ -1,12 +1,12 @@
-"""The quality gate's findings in words."""
+"""The quality gate's verdict in words."""
 
 from dataclasses import dataclass
 
 from checks.quality.verdict import Check, Scope, Severity, Topic, Validation, Verdict
+from checks.record_findings import facts_of
 from checks.records import DIRTY, INCOMPLETE
+from nightfit.arrays import Json
 from nightfit.errors import suggest
-
-LONGEST_QUOTED = 160  # characters of an observed value or of the library's error
 
 _MEND = "Mend the log, narrow `where`, or raise gate.max_{}."
 _REMEDIES = {
@@ -46,17 +46,9 @@ def hold_reason(verdict: Verdict) -> str:
             repeated = validation.scope != Scope.RECORDS and _about(check) in in_window
             if gone or repeated:
                 continue
-        findings.append(finding(validation, check))
+        findings.append(check_text(validation, check))
         remedies.append(_REMEDIES.get(check.expectation.topic, ""))
     return " ".join(filter(None, dict.fromkeys(findings + remedies)))
-
-
-def gate_warnings(verdict: Verdict) -> tuple[str, ...]:
-    """A sentence for each failure whose severity is `warning`."""
-    return tuple(
-        f"{finding(validation, check)} {_REMEDIES.get(check.expectation.topic, '')}".strip()
-        for validation, check in verdict.failures(Severity.WARNING)
-    )
 
 
 def gate_rows(validation: Validation) -> list[GateRow]:
@@ -69,7 +61,7 @@ def gate_rows(validation: Validation) -> list[GateRow]:
         rows.append(GateRow("passed", "expect_column_to_exist", found))
     for check in checks:
         badge = "passed" if check.passed else _FAILED_AS[check.severity]
-        rows.append(GateRow(badge, check.expectation.kind, finding(validation, check)))
+        rows.append(GateRow(badge, check.expectation.kind, check_text(validation, check)))
     return rows
 
 
@@ -89,12 +81,12 @@ def batch_title(validation: Validation) -> str:
     return title
 
 
-def finding(validation: Validation, check: Check) -> str:
+def check_text(validation: Validation, check: Check) -> str:
     """What one check found, whether or not it passed."""
     expectation = check.expectation
     topic, columns, reference = expectation.topic, expectation.columns, expectation.reference
     if topic == Topic.OWN or check.error:
-        return _by_the_librarys_name(validation, check)
+        return expectation_text(facts_of(validation, check))
     if topic == Topic.COLUMN:
         needed = {column for each in validation.checks for column in each.expectation.columns}
         hint = suggest(columns[0], [name for name in validation.columns if name not in needed])
@@ -134,21 +126,18 @@ def _outside(check: Check) -> str:
     return f"above {high:g}" if low is None else f"outside {low:g} to {high:g}"
 
 
-def _by_the_librarys_name(validation: Validation, check: Check) -> str:
-    columns = ", ".join(check.expectation.columns)
-    named = f"{check.expectation.kind} on {columns}" if columns else check.expectation.kind
-    origin = f", from {validation.file}," if validation.scope == Scope.OWN else ""
-    if check.passed:
+def expectation_text(check: Json) -> str:
+    """One check of the gate, by the name that Great Expectations has for it."""
+    columns = ", ".join(check["columns"])
+    named = f"{check['expectation']} on {columns}" if columns else check["expectation"]
+    origin = f", from {check['suite']}," if check["suite"] else ""
+    if check["passed"]:
         return f"{named}{origin} passes."
     detail = ""
-    if check.error:
-        detail = f" (it could not be evaluated: {_quoted(check.error).rstrip('.')})"
-    elif check.unexpected is not None:
-        detail = f" (in {check.unexpected:,} of {validation.rows:,} rows)"
-    elif check.observed is not None:
-        detail = f" (found: {_quoted(check.observed)})"
+    if check["error"]:
+        detail = f" (it could not be evaluated: {check['error'].rstrip('.')})"
+    elif check["unexpected"] is not None:
+        detail = f" (in {check['unexpected']:,} of {check['rows']:,} rows)"
+    elif check["observed"] is not None:
+        detail = f" (found: {check['observed']})"
     return f"{named}{origin} fails{detail}."
-
-
-def _quoted(value: object) -> str:
-    return " ".join(str(value).split())[:LONGEST_QUOTED]

@@ -3,6 +3,7 @@
 Commands such as `status` read only this, so it needs nothing beyond the standard library.
 """
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -47,6 +48,8 @@ class InputState:
     corrections: list[str] = field(default_factory=list)
     late_logs: list[str] = field(default_factory=list)  # the hashes of those judged as late
     forecast: str = ""  # in words
+    findings: list[dict[str, Any]] = field(default_factory=list)
+    acknowledged: dict[str, Any] = field(default_factory=dict)  # by code: the reason and sizes
 
     @property
     def state(self) -> Status | DriftStatus:
@@ -99,8 +102,16 @@ class Manifest:
 
     @property
     def stopped(self) -> dict[str, str]:
-        """The warning for each source whose export seems to have stopped."""
-        return {name: source.stopped for name, source in self.sources.items() if source.stopped}
+        """The warning for each source whose export seems to have stopped, unless all accept it."""
+        found = [
+            e
+            for state in self.inputs.values()
+            for e in state.findings
+            if e["code"] == "export_stopped"
+        ]
+        quiet = {each["facts"]["source"] for each in found}
+        quiet -= {each["facts"]["source"] for each in found if not each["acknowledged"]}
+        return {n: s.stopped for n, s in self.sources.items() if s.stopped and n not in quiet}
 
     @property
     def held(self) -> list[str]:
@@ -122,3 +133,8 @@ class Manifest:
             },
         }
         return cls(**{key: value for key, value in (document | typed).items() if key != "format"})
+
+
+def standing_findings(findings: Iterable[dict[str, Any]], severity: str) -> list[dict[str, Any]]:
+    """The published findings of one severity that the config has not acknowledged."""
+    return [each for each in findings if each["severity"] == severity and not each["acknowledged"]]

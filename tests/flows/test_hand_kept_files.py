@@ -152,7 +152,7 @@ def test_a_refresh_gives_the_clean_files_result(project, name):
 def test_a_units_row_gives_the_unit(project):
     project.configure(SOURCE + STATED).write("logs/a", SAMPLES["a units row"])
     observations, audit = project.observe()
-    assert (observations.values.mean(), audit.notes) == (pytest.approx(np.mean(VALUES) / 60), ())
+    assert (observations.values.mean(), audit.findings) == (pytest.approx(np.mean(VALUES) / 60), ())
 
 
 def test_a_merged_cell_holds_in_each_of_its_rows(project):
@@ -171,7 +171,7 @@ def test_a_time_cell_is_read_as_it_is_shown(project, shown, scale):
     content = book([["secs"], *([timedelta(minutes=each)] for each in VALUES)], change=show)
     project.configure(SOURCE + STATED + 'column_unit = "minutes"\n').write("logs/a", content)
     assert project.observe()[0].values == pytest.approx(np.array(VALUES) / 60 * scale)
-    assert bool(project.configure(SOURCE + STATED).observe()[1].notes) == (shown == "h:mm")
+    assert bool(project.configure(SOURCE + STATED).observe()[1].findings) == (shown == "h:mm")
 
 
 def test_a_row_with_a_field_too_many_or_too_few_is_flagged(project):

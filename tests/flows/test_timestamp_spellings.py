@@ -12,6 +12,7 @@ from flows.extract.values.column import State
 from flows.extract.values.numbers import parse_numbers
 from flows.extract.values.timestamps import parse_timestamps
 from nightfit.errors import SourceError
+from reports.narrative.findings import said
 from tests.project import SOURCE, TALK, calls, minutes
 
 LOG = calls(days=15, per_day=20)
@@ -57,7 +58,7 @@ SPELLINGS = {
 
 def notes_on(project, log, setting=""):
     config = load_config(project.configure(SOURCE + setting + TALK).write("logs/log", log).config)
-    return extract(config, "log", locate(config, "log"), None).notes
+    return tuple(map(said, extract(config, "log", locate(config, "log"), None).findings))
 
 
 def read(*texts, **options):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flows.extract.window import day_number
+from checks.dates import day_number
 from flows.transform.calendar import passes
 from tests.project import CALLS, SOURCE, TALK, calls, minutes
 
