@@ -17,6 +17,7 @@ from scipy import signal, special, stats
 from benchmarks.measuring import heading, row
 from checks.drift.monitor import Monitor, advance
 from checks.drift.signals import DailyData
+from checks.history import judge_history
 from nightfit.arrays import Floats, Mask
 
 HISTORY = 28
@@ -110,20 +111,20 @@ def monitored(stream: Stream, nights: list[Floats]) -> Iterator[bool]:
     """Whether nightfit is in alarm on each night after the baseline."""
 
     def window(end: int) -> DailyData:
-        values, numbers = (
-            np.concatenate(nights[end - HISTORY : end]),
-            FIRST_DAY + np.arange(end - HISTORY, end),
-        )
-        days = np.repeat(numbers, list(map(len, nights[end - HISTORY : end])))
-        return (
-            DailyData(days, None, {}, values.astype(int), numbers)
-            if stream.arrivals
-            else DailyData(days, values)
-        )
+        own = dict(enumerate(nights[end - HISTORY : end], FIRST_DAY + end - HISTORY))
+        days = np.repeat(list(own), list(map(len, own.values())))
+        if not stream.arrivals:
+            return DailyData(days, np.concatenate(list(own.values())))
+        hourly = {day: 1.0 * np.bincount(own[day].astype(int), minlength=24) for day in own}
+        return DailyData(days, volumes={day: len(own[day]) for day in own}, hourly=hourly)
 
     monitor = Monitor.start(window(HISTORY))
     for end in range(HISTORY + 1, len(nights) + 1):
-        monitor, drift = advance(monitor, window(end))
+        before, data = monitor, window(end)
+        monitor, drift = advance(before, data)
+        if drift.status == "drift":  # only then does the regime bear on the monitor
+            history = judge_history(data, before, holds=False, follow=True, seed=0)
+            monitor, drift = history.monitor or monitor, history.drift
         yield drift.status == "drift"
 
 

@@ -1,33 +1,26 @@
-"""Judges from which day an input's records are identically distributed, and so can be fitted."""
+"""Judges from which day an input's records are identically distributed, and so can be fitted.
+
+It looks at the window's records alone, so the answer does not depend on which nights were run.
+"""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from checks.change_points import MATERIAL_CHANGE, Course, Lately, Level, Trend, relative_change
-from checks.drift.monitor import SETTLING_DAYS, SETTLING_RECORDS
-from nightfit.arrays import Integers, Mask
+from checks.drift.signals import MOST_EXAMINED, DailyData, Scoring, read_days, signals_of
+from modeling.days.noise import Change, Noise
+from modeling.days.segmentation import SHORTEST_SEGMENT, SHORTEST_TREND, Segmentation, segment
+from modeling.days.signal import Signal
+from modeling.days.thresholds import FALSE_TRENDS_A_LOG, TESTS_A_TREND, share_of, threshold
+from modeling.survival.curve import complete
 
-# An episode that moves the average by less is part of how the operation varies, and is kept.
-SLIGHT_EPISODE = MATERIAL_CHANGE / 2
-LONGEST_RECURRING = 14  # days; a level that lasts longer is a regime, even if it has come before
+CAP_QUANTILE = 0.99  # values are capped here, so that one outlier cannot move a day's mean
+SLIGHT = 0.5  # of a material change; episodes that move the average by less are ordinary variation
+LONGEST_EPISODE = 14  # days; a level that lasts longer is a regime, even if it has come before
 FEWEST_RECURRENCES = 2
-# A change too faint to be placed can still matter. The first is where AIC would prefer two levels
-# to one; chance passes the second in one log of 400.
-POSSIBLE_ERRORS, CLEAR_ERRORS = math.sqrt(2), 3.0
-# Days to fit under a trend: half of its length within these, so that no holiday week decides.
-SHORTEST_UNDER_A_TREND, ENOUGH_UNDER_A_TREND = 14, 28
-
-
-@dataclass(frozen=True)
-class Change:
-    """A change of level within the window."""
-
-    day: int
-    relative: float
 
 
 @dataclass(frozen=True)
@@ -40,128 +33,174 @@ class Recurrence:
 
 
 @dataclass(frozen=True)
+class RecentShift:
+    """The latest third of a regime beside all of it."""
+
+    since: int
+    ratio: float  # of its mean to that of the whole
+    error: float  # of its mean, relative to that of the whole
+
+
+@dataclass(frozen=True)
 class Regime:
     """The records that a model should describe. The default is all of them."""
 
     since: int | None = None
     start: int = 0  # the position of the regime's first record
     records: int = 0
-    changes: tuple[Change, ...] = ()  # every step in the window
+    changes: tuple[Change, ...] = ()  # every step of the volume or the mean in the window
     unfollowed: Change | None = None  # one that the model does not follow, and should warn of
     trend: Change | None = None  # from that day to the last
     recurrence: Recurrence | None = None
     pooled_by_config: bool = False
-    lately: Lately | None = None  # where the regime's latest third may be at another level
+    recent_shift: RecentShift | None = None  # where the latest third may be at another level
     has_moved: bool = False  # and that is clear enough to warn of
 
     def widened(self, interval: tuple[float, float], value: float) -> tuple[float, float]:
         """A figure's interval, with that of the latest third if the level may have moved."""
-        if self.lately is None:
+        if (shift := self.recent_shift) is None:
             return interval
-        reach = 1.96 * self.lately.error / max(self.lately.ratio, self.lately.error)
-        low, high = (value * self.lately.ratio * math.exp(side * reach) for side in (-1, 1))
+        reach = 1.96 * shift.error / max(shift.ratio, shift.error)
+        low, high = (value * shift.ratio * math.exp(side * reach) for side in (-1, 1))
         return min(interval[0], low), max(interval[1], high)
 
 
-def current_regime(
-    days: Integers,
-    course: Course,
-    monitored_since: int | None,
-    follow: bool = True,
-    alarmed: bool = False,
-    unlogged: Mask | None = None,
-) -> Regime:
-    """The regime since the later of the last lasting change and the drift monitor's last one.
+class _Segment(NamedTuple):
+    since: int
+    days: int
+    value: float
+    weight: float
 
-    A regime counts once it has every weekday and enough records. Without `follow`, all records
-    are kept together. `alarmed` says that a drift alarm already tells of a recent change.
+
+def current_regime(data: DailyData, follow: bool = True, seed: int = 0) -> Regime:
+    """The regime since the last lasting change. Without `follow`, all records are kept together.
+
+    The volume or the mean is searched first, and then each other signal in the days that are left.
     """
-    logged = days if unlogged is None else days[~unlogged]
-
-    def settled(day: int) -> bool:
-        lasted = logged[-1] - day + 1 >= SETTLING_DAYS
-        return bool(lasted and np.count_nonzero(logged >= day) >= SETTLING_RECORDS)
-
-    levels = course.levels
-    changes = tuple(
-        Change(after.since, relative_change(before.value, after.value))
-        for before, after in pairwise(levels)
-    )
-    regime, since = Regime(changes=changes, pooled_by_config=not follow), int(days[0])
-    if trend := course.trend:
-        regime = replace(regime, trend=Change(int(trend.days[0]), trend.change))
-        since = _latest_stretch(trend, logged)
-    elif recurring := _recurrence(levels, course.material):
-        since, regime = recurring[0], replace(regime, recurrence=recurring[1])
-    elif changes:
-        since = _since_last_lasting(levels, course.material, settled)
-        last = changes[-1]
-        unfollowed = not settled(last.day) and not alarmed and last.day >= (monitored_since or 0)
-        came_back = len(levels) > 2 and _alike(levels[-3], levels[-1], course.material)
-        if (unfollowed and not came_back) or (not follow and (unfollowed or since > days[0])):
-            regime = replace(regime, unfollowed=last)
-    if monitored_since and monitored_since > since and settled(monitored_since):
-        since = monitored_since
-    lately = course.lately(since if follow else int(days[0]))
-    if lately and lately.errors_if_independent > POSSIBLE_ERRORS:
-        clear = lately.errors > CLEAR_ERRORS and abs(lately.ratio - 1) > MATERIAL_CHANGE
-        regime = replace(regime, lately=lately, has_moved=clear and not alarmed)
-    if not follow or since <= days[0]:
+    others = signals_of(read_days(data, Scoring.of(data), int(data.days[0])))
+    main, regime, since = others.pop("volume", None), Regime(pooled_by_config=not follow), None
+    if data.values is not None:
+        values = complete(data.values, data.censored, seed)
+        cap = np.quantile(values[:: max(1, len(values) // MOST_EXAMINED)], CAP_QUANTILE)
+        main = Signal.of_records(data.days, np.minimum(values, cap))
+        main = main[~np.isin(main.days, list(data.special))]
+    if main:
+        since, regime = _of_main_signal(segment(main), data, regime)
+    if not follow:
+        return _with_recent_shift(regime, main) if main else regime
+    names = [name for name in others if name not in ("level", "dirt")]
+    for name in names:
+        left = others[name][others[name].days >= (since or data.days[0])]
+        since = _lasting_since(segment(left, share_of(name, names)), data.is_settled)[0] or since
+    if main:
+        regime = _with_recent_shift(regime, main[main.days >= (since or data.days[0])])
+    if since is None or since <= data.days[0]:
         return regime
-    records = int(np.count_nonzero(logged >= since))
-    return replace(regime, since=since, start=int(np.argmax(days >= since)), records=records)
+    start = int(np.searchsorted(data.days, since))
+    return replace(regime, since=since, start=start, records=data.records_since(since))
 
 
-def _alike(first: Level, second: Level, material: float) -> bool:
-    return abs(relative_change(first.value, second.value)) < material
+def _of_main_signal(
+    found: Segmentation, data: DailyData, regime: Regime
+) -> tuple[int | None, Regime]:
+    """The day from which to fit, and what there is to say of the volume or the mean."""
+    steps, (since, recurrence) = found.steps, _lasting_since(found, data.is_settled)
+    if found.trend:
+        return since, replace(regime, changes=steps[:-1], trend=found.trend)
+    regime = replace(regime, changes=steps, recurrence=recurrence)
+    if recurrence or not steps:
+        return since, regime
+    too_new = not data.is_settled(steps[-1].day)
+    came_back = len(steps) > 1 and found.signal.gap(steps[-2].before, steps[-1].after) < 1
+    if (too_new and not came_back) or (regime.pooled_by_config and (too_new or since)):
+        regime = replace(regime, unfollowed=steps[-1])
+    return since, regime
 
 
-def _since_last_lasting(
-    levels: Sequence[Level], material: float, settled: Callable[[int], bool]
-) -> int:
+def _lasting_since(
+    found: Segmentation, settled: Callable[[int], bool]
+) -> tuple[int | None, Recurrence | None]:
+    """The first day of the signal's present behaviour, if it had another, and any recurrence."""
+    signal = found.signal
+    if found.trend:
+        return _latest_stretch(signal, found.trend, settled), None
+    if not found.steps:
+        return None, None
+    starts = [int(signal.days[0]), *(step.day for step in found.steps)]
+    lengths = np.diff(starts, append=signal.days[-1] + 1).tolist()
+    values = [found.steps[0].before, *(step.after for step in found.steps)]
+    weights = np.add.reduceat(signal.weights, np.searchsorted(signal.days, starts))
+    segments = list(map(_Segment, starts, lengths, values, weights))
+    since, recurrence = _recurrence(signal, segments) or (_last(signal, segments, settled), None)
+    return since if since > starts[0] else None, recurrence
+
+
+def _is_slight(signal: Signal, segments: list[_Segment], usual: _Segment) -> bool:
+    average = np.average([e.value for e in segments], weights=[e.weight for e in segments])
+    return bool(signal.gap(usual.value, average) < SLIGHT)
+
+
+def _last(signal: Signal, segments: list[_Segment], settled: Callable[[int], bool]) -> int:
     """The first day of the last settled level, or of a like one before only slight episodes."""
-    while len(levels) > 1 and not settled(levels[-1].since):
-        came_back = len(levels) > 2 and _alike(levels[-3], levels[-1], material)
-        levels = levels[: -2 if came_back else -1]
-    last = levels[-1]
-    for index, level in enumerate(levels):
-        later = levels[index:]
-        average = np.average([each.value for each in later], weights=[e.weight for e in later])
-        slight = abs(relative_change(last.value, float(average))) < SLIGHT_EPISODE
-        brief = all(_alike(e, last, material) or e.days <= LONGEST_RECURRING for e in later)
-        if slight and brief and _alike(level, last, material):
-            return level.since
-    return last.since
+    while len(segments) > 1 and not settled(segments[-1].since):
+        came_back = len(segments) > 2 and signal.gap(segments[-3].value, segments[-1].value) < 1
+        segments = segments[: -2 if came_back else -1]
+    last = segments[-1]
+    alike = [signal.gap(each.value, last.value) < 1 for each in segments]
+    brief = [same or e.days <= LONGEST_EPISODE for same, e in zip(alike, segments, strict=True)]
+    return next(
+        each.since
+        for index, each in enumerate(segments)
+        if alike[index] and all(brief[index:]) and _is_slight(signal, segments[index:], last)
+    )
 
 
-def _recurrence(levels: Sequence[Level], material: float) -> tuple[int, Recurrence] | None:
+def _recurrence(signal: Signal, segments: list[_Segment]) -> tuple[int, Recurrence] | None:
     """Short episodes that keep breaking into one usual level, with the day from which they do."""
-    if len(levels) <= 2 * FEWEST_RECURRENCES:
+    if len(segments) <= 2 * FEWEST_RECURRENCES:
         return None
-    usual = max(levels[-2:], key=lambda level: level.days)
-    lasting = [
-        index
-        for index, level in enumerate(levels)
-        if level.days > LONGEST_RECURRING and not _alike(level, usual, material)
-    ]
-    levels = levels[lasting[-1] + 1 if lasting else 0 :]
-    odd = [level for level in levels if not _alike(level, usual, material)]
-    above = [level for level in odd if level.value > usual.value]
-    episodes = max(above, [level for level in odd if level not in above], key=len)
-    if len(episodes) < FEWEST_RECURRENCES:
+    usual = max(segments[-2:], key=lambda each: each.days)
+    odd = [each for each in segments if signal.gap(each.value, usual.value) >= 1]
+    after = max((each.since for each in odd if each.days > LONGEST_EPISODE), default=-math.inf)
+    segments, odd = ([each for each in part if each.since > after] for part in (segments, odd))
+    above = [each for each in odd if each.value > usual.value]
+    episodes = max(above, [each for each in odd if each not in above], key=len)
+    if len(episodes) < FEWEST_RECURRENCES or _is_slight(signal, segments, usual):
         return None
-    average = np.average([each.value for each in levels], weights=[each.weight for each in levels])
-    if abs(relative_change(usual.value, float(average))) < SLIGHT_EPISODE:
-        return None
-    relative = relative_change(usual.value, float(np.mean([each.value for each in episodes])))
+    relative = (np.mean([e.value for e in episodes]) - usual.value) / signal.scale(abs(usual.value))
     every = float(np.median(np.diff([each.since for each in episodes])))
-    return levels[0].since, Recurrence(len(episodes), relative, every)
+    return segments[0].since, Recurrence(len(episodes), float(relative), every)
 
 
-def _latest_stretch(trend: Trend, days: Integers) -> int:
+def _latest_stretch(signal: Signal, trend: Change, settled: Callable[[int], bool]) -> int:
     """The first day from which the trend moves by too little to matter, or has enough records."""
-    near = np.abs(trend.values - trend.values[-1]) <= MATERIAL_CHANGE * abs(trend.values[-1])
-    half = (days[-1] - trend.days[0] + 1) // 2
-    length = np.clip(half, SHORTEST_UNDER_A_TREND, ENOUGH_UNDER_A_TREND)
-    enough = min(days[-1] - length + 1, days[-min(SETTLING_RECORDS, len(days))])
-    return int(min(trend.days[np.argmax(near)], enough))
+    last = int(signal.days[-1])
+    length = last - trend.day + 1
+    # Half of the trend, within two to four weeks, so that no holiday week decides.
+    fewest = min(max(length // 2, SHORTEST_TREND), 2 * SHORTEST_TREND)
+    near = length / max(signal.gap(trend.after, trend.before), 1)
+    latest = range(last + 1 - max(fewest, int(near)), int(signal.days[0]), -1)
+    return next(filter(settled, latest), int(signal.days[0]))
+
+
+def _with_recent_shift(regime: Regime, signal: Signal) -> Regime:
+    """Compare the latest third with the rest, as a change too faint to be placed can matter."""
+    signal = signal.without_closed_days()
+    size, totals = len(signal.days), np.cumsum(signal.weights)
+    if size < SHORTEST_TREND or signal.values.min() < 0 or not signal.values.any():
+        return regime
+    cut = np.searchsorted(totals, 2 / 3 * totals[-1])
+    late = np.arange(size) >= np.clip(cut, SHORTEST_SEGMENT, size - SHORTEST_SEGMENT)
+    means = np.bincount(late, signal.weights * signal.values) / np.bincount(late, signal.weights)
+    noise = Noise.of(signal, means[late.astype(int)], 2)
+    (change,) = noise.compare(~late, late, signal.days[late][0])
+    # A change that was not found can pass for correlation. AIC prefers two levels from this far.
+    (plain,) = replace(noise, correlation=0).compare(~late, late, change.day)
+    if abs(change.after - change.before) <= math.sqrt(2) * plain.error:
+        return regime
+    share = float(np.average(late, weights=signal.weights))
+    whole = change.before + share * (change.after - change.before)
+    shift = RecentShift(change.day, change.after / whole, change.error * (1 - share) ** 0.5 / whole)
+    clear = change.score >= threshold(FALSE_TRENDS_A_LOG, TESTS_A_TREND)
+    moved = bool(clear and signal.gap(whole, change.after) >= 1)
+    return replace(regime, recent_shift=shift, has_moved=moved)

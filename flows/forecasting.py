@@ -5,7 +5,6 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from checks.drift.findings import DriftStatus, Moved
 from checks.scorecard import BAND_SCORE, DAYS_AHEAD, DayFigures, Statement
 from flows.config.inputs import Arrivals
 from flows.fitted import Fitted, Outlook
@@ -16,8 +15,9 @@ from flows.transform.calendar import hours_of_week
 from flows.transform.days import UPPER
 from flows.transform.observations import Observations
 from modeling.arrivals.precision import daily_dispersion
+from modeling.days.signal import Signal
 from modeling.dependence.records import MOST_EXAMINED
-from modeling.forecasting.level import Level, present_level
+from modeling.forecasting.level import PresentLevel, present_level
 from modeling.forecasting.series import DailySeries, weekday_of
 from modeling.forecasting.smoothing import AVERAGED_WEEKS
 from modeling.forecasting.special_days import ATYPICAL, QUIET_WEEKDAY
@@ -39,7 +39,6 @@ from reports.narrative.populations import title
 
 MOST_FOLLOWED = 8  # of a category's levels; the rarer ones' daily shares are mostly noise
 MEDIAN_SQUARE = 0.455  # of a standard normal
-SAME_CHANGE_DAYS = 7  # an alarm and a step that began this close are one change
 SHUT_WEEKS = 3  # an export may fail on one weekday twice running, but hardly three times
 CAP_QUANTILE, BEYOND_THE_CAP = 0.99, 3  # so that one stuck record moves no level
 
@@ -122,9 +121,6 @@ def _of_arrivals(
     text = sentences.of_volume(
         volume, week, series.end, cleaned.specials, effects, bool(job.spec.per_day)
     )
-    alarm = None if job.spec.per_day else _changed(checked, "volume")
-    if alarm and not (volume.step and volume.step >= alarm - SAME_CHANGE_DAYS):
-        text += f" {sentences.ALARM_NOT_FOLLOWED}"
     warnings = tuple(sentences.newly_shut(weekday, SHUT_WEEKS) for weekday in shut if week[weekday])
     text = " ".join([text + sentences.of_mix(titles, levels), *warnings])
     return Outlook(published | {"reason": text}, statement, expectations, series, warnings)
@@ -153,42 +149,20 @@ def _plain_week(series: DailySeries, start: int) -> Floats:
     )
 
 
-def _level(
-    seen: Observations, values: Floats | Mask, members: Mask | slice, changed: int | None
-) -> Level | None:
+def _level(seen: Observations, values: Floats | Mask, members: Mask | slice) -> PresentLevel | None:
     assert seen.days is not None
-    days = seen.days[members]
     weights = None if seen.weights is None else seen.weights[members]
-    index = days - days[0]
-    sizes = np.bincount(index, weights)
-    sums = np.bincount(index, values[members] if weights is None else values[members] * weights)
-    known = np.flatnonzero(sizes)
-    return present_level(
-        days[0] + known, sums[known] / sizes[known], sizes[known].astype(float), changed
-    )
-
-
-def _changed(checked: IidCheck, topic: str, parts: Sequence[str] | None = None) -> int | None:
-    """Since when a standing alarm says that this topic has moved: in these parts, or in any."""
-    drift = checked.history.drift
-    moved = [each for each in drift.findings if isinstance(each, Moved) and each.topic == topic]
-    if parts is not None and any(each.part for each in moved):
-        moved = [each for each in moved if each.part in parts]
-    return (
-        min((each.since for each in moved), default=None)
-        if drift.status == DriftStatus.DRIFT
-        else None
-    )
+    return present_level(Signal.of_records(seen.days[members], values[members], weights))
 
 
 def _of_shares(
     cleaned: CleanedInput, checked: IidCheck, members: Sequence[Mask]
-) -> list[Level | None]:
-    seen, changed = cleaned.observations[checked.regime.start :], _changed(checked, "mix")
-    return [_level(seen, each, slice(None), changed) for each in members] if members[1:] else []
+) -> list[PresentLevel | None]:
+    seen = cleaned.observations[checked.regime.start :]
+    return [_level(seen, each, slice(None)) for each in members] if members[1:] else []
 
 
-def _factors(levels: Sequence[Level | None]) -> list[float]:
+def _factors(levels: Sequence[PresentLevel | None]) -> list[float]:
     return [level.factor if level else 1.0 for level in levels]
 
 
@@ -257,7 +231,7 @@ def _thinned(values: Floats) -> Floats:
 
 def _present_levels(
     seen: Observations, checked: IidCheck, fitted: Fitted
-) -> tuple[Level | None, list[Level | None]]:
+) -> tuple[PresentLevel | None, list[PresentLevel | None]]:
     """The level of all values, and of each group's. Only a positive measure can be rescaled."""
     model, groups = fitted.model, checked.split.groups
     assert isinstance(model, Variable) and seen.values is not None
@@ -266,11 +240,7 @@ def _present_levels(
     if fitted.forecast or model.distribution.whole or sample.min() < 0 or is_censored:
         return None, [None] * len(groups)
     capped = np.minimum(seen.values, BEYOND_THE_CAP * np.quantile(sample, CAP_QUANTILE))
-    levels = []
-    for group in groups:
-        parts = [f"{column} {each}" for column, own in group.levels.items() for each in own]
-        levels.append(_level(seen, capped, group.members, _changed(checked, "level", parts)))
-    return _level(seen, capped, slice(None), _changed(checked, "level")), levels
+    return _level(seen, capped, slice(None)), [_level(seen, capped, g.members) for g in groups]
 
 
 def _day_variance(figures: DayFigures, expected: Floats, variance: float) -> float:

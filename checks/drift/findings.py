@@ -44,9 +44,10 @@ class LevelsChanged:
 
 @dataclass(frozen=True)
 class Cleared:
-    """An alarm has ended, because the data went back or the model adopted the new regime."""
+    """An alarm has ended, because the data went back or their new level became the baseline."""
 
     adopted_since: int | None = None
+    followed: bool = True  # whether the model rests on the days since then
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Reduces each day's records to the few numbers that drift is judged on."""
+"""Reduces each day's records to the few numbers in which changes are sought."""
 
 import math
 from collections import defaultdict
@@ -10,6 +10,7 @@ import numpy as np
 
 from checks.records import Reason
 from modeling.blockwise import count_each, run_starts
+from modeling.days.signal import Signal
 from modeling.labels import Labels
 from modeling.survival.curve import Curve
 from nightfit.arrays import Floats, Integers, Mask, Numeric
@@ -21,6 +22,8 @@ HOURS_A_BLOCK = 3  # wide enough to hold a usable count, and narrow enough to se
 MOST_EXAMINED = 200_000  # values; enough to place the quantiles
 TAIL_QUANTILE = 0.95  # a higher one would leave most days with no records in the tail
 CAP_QUANTILE = 0.995  # the cap is set from here, so that outliers do not set it themselves
+SETTLING_DAYS = 7  # a regime needs every weekday before a model can rest on it alone
+SETTLING_RECORDS = 100  # fewer would trade an outdated model for a noisy one
 
 
 class Reading(NamedTuple):
@@ -31,8 +34,7 @@ class Reading(NamedTuple):
     variance: float = 0.0  # of one record's score, where the value is a mean of scores
 
 
-# A signal's name is its topic, and after a bar, the part of the input that it watches.
-Readings = dict[str, Reading]
+Readings = dict[str, Reading]  # by the signal's name
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +44,26 @@ class DailyData:
     days: Integers
     values: Floats | None = None
     labels: Mapping[str, Labels] = field(default_factory=dict)
-    hours: Integers | None = None  # of the day; given for arrivals
-    whole_days: Integers | None = None  # for arrivals: those that were watched from end to end
+    # Each day that is to be judged, made up for any unobserved share. A closed day has 0.
+    volumes: Mapping[int, float] = field(default_factory=dict)
+    hourly: Mapping[int, Floats] = field(default_factory=dict)  # 24 counts, where shape is judged
     reasons: tuple[Integers, Integers] | None = None  # the day and reason of every judged record
     censored: Mask | None = None
-    # Where a log holds only finished jobs: the share of each day's that are in it, if not all.
-    logged: Mapping[int, float] = field(default_factory=dict)
-    shaped: bool = True  # whether the hours show the day's shape, as a time study's do not
-    special: Collection[int] = ()  # holidays and the days around them, which are not judged
+    unlogged: Mask | None = None  # censored values that have no record of their own
+    special: Collection[int] = ()  # days that are not judged, such as holidays and excluded dates
     calendar: Mapping[int, float] = field(default_factory=dict)  # the volume due, over the usual
     open_ended: Collection[str] = ()  # columns in which a new level is no news
+
+    def records_since(self, day: int) -> int:
+        """How many records there are from this day on."""
+        start = int(np.searchsorted(self.days, day))
+        unlogged = 0 if self.unlogged is None else int(np.count_nonzero(self.unlogged[start:]))
+        return len(self.days) - start - unlogged
+
+    def is_settled(self, day: int) -> bool:
+        """Whether the days from this one on are enough for a model of their own."""
+        enough = self.records_since(day) >= min(SETTLING_RECORDS, len(self.days))
+        return bool(enough and self.days[-1] - day + 1 >= SETTLING_DAYS)
 
 
 @dataclass(frozen=True)
@@ -110,11 +122,19 @@ def _curves(data: DailyData, watched: Mapping[str, list[str]]) -> dict[str, Curv
     stride = max(1, len(data.values) // MOST_EXAMINED)
     values, censored = data.values[::stride], data.censored[::stride]
     curves = {"": Curve.of(values, censored)}
-    for column, levels in watched.items():
-        for level in levels if column in data.labels else ():
-            if (members := data.labels[column][::stride].among([level])).any():
-                curves[f"{column} {level}"] = Curve.of(values[members], censored[members])
+    for part, members in _parts(data, watched).items():
+        if (own := members[::stride]).any():
+            curves[part] = Curve.of(values[own], censored[own])
     return curves
+
+
+def _parts(data: DailyData, watched: Mapping[str, list[str]]) -> dict[str, Mask]:
+    """The records of each watched level."""
+    return {
+        f"{column} {level}": labels.among([level])
+        for column, labels in data.labels.items()
+        for level in watched.get(column, ())
+    }
 
 
 def _common_levels(labels: Labels) -> list[str]:
@@ -125,77 +145,81 @@ def _common_levels(labels: Labels) -> list[str]:
 def read_days(data: DailyData, scoring: Scoring, first_day: int) -> dict[int, Readings]:
     """The readings of each day from `first_day` on."""
     days: dict[int, Readings] = defaultdict(dict)
+    for day, volume in data.volumes.items():
+        days[day]["volume"] = Reading(volume / (data.calendar.get(day) or 1), 1)
+    for day, hours in data.hourly.items():
+        count = float(hours.sum())
+        for hour in range(0, 24, HOURS_A_BLOCK) if count else ():
+            name = f"shape|{hour:02}:00 and {hour + HOURS_A_BLOCK:02}:00"
+            days[day][name] = Reading(
+                float(hours[hour : hour + HOURS_A_BLOCK].sum()) / count, count
+            )
     starts = run_starts(data.days)
-    ends = np.append(starts[1:], len(data.days))
-    whole = None if data.whole_days is None else set(data.whole_days.tolist())
     stored = {part: Curve(tuple(quantiles)) for part, quantiles in scoring.curves.items()}
-    curves = stored or _curves(data, scoring.watched)
-    for day in whole or ():
-        days[day]["volume"] = Reading(0, 1)  # stands for a day that has no arrivals
-    for day, start, end in zip(data.days[starts].tolist(), starts, ends, strict=True):
-        if day >= first_day and (whole is None or day in whole):
-            days[day] |= _read_day(data, scoring, curves, slice(start, end))
+    curves, parts = stored or _curves(data, scoring.watched), _parts(data, scoring.watched)
+    for day, start, end in zip(
+        data.days[starts].tolist(), starts, [*starts[1:], None], strict=True
+    ):
+        if day >= first_day and (day in data.volumes or not data.volumes):
+            days[day] |= _read_day(data, scoring, curves, parts, slice(start, end))
     if data.reasons is not None and len(data.reasons[0]):
         record_days, reasons = data.reasons
         origin = int(record_days.min())
-        counts = count_each(record_days, origin)
+        counts = count_each(record_days, origin).tolist()
         faulty = count_each(record_days[reasons != np.uint8(Reason.USED)], origin, len(counts))
         for index in np.flatnonzero(counts).tolist():
             days[origin + index]["dirt"] = Reading(
-                float(faulty[index] / counts[index]), int(counts[index])
+                int(faulty[index]) / counts[index], counts[index]
             )
     return {day: days[day] for day in sorted(days) if day >= first_day and day not in data.special}
 
 
 def _read_day(
-    data: DailyData, scoring: Scoring, curves: Mapping[str, Curve], rows: slice
+    data: DailyData,
+    scoring: Scoring,
+    curves: Mapping[str, Curve],
+    parts: Mapping[str, Mask],
+    rows: slice,
 ) -> Readings:
-    day, count, readings = int(data.days[rows.start]), int(rows.stop - rows.start), {}
-
-    def completed(part: str, members: Integers | slice) -> tuple[Floats, int]:
-        """The values, and how many were seen in full, which is all that the day counts for.
-
-        The others are completed from the baseline, so a young day looks as the baseline did.
-        """
-        assert data.values is not None
-        values = data.values[rows][members]
-        if data.censored is None or not (censored := data.censored[rows][members]).any():
-            return values, len(values)
-        rng = np.random.default_rng(abs(day))
-        values = curves.get(part, curves[""]).complete(values, censored, rng)
-        return values, int(np.count_nonzero(~censored))
-
-    if data.hours is not None:
-        readings["volume"] = Reading(
-            count / data.logged.get(day, 1) / (data.calendar.get(day) or 1), 1
-        )
-        blocks = np.bincount(data.hours[rows] // HOURS_A_BLOCK, minlength=24 // HOURS_A_BLOCK)
-        for index, inside in enumerate(blocks.tolist() if data.shaped else ()):
-            span = f"{index * HOURS_A_BLOCK:02}:00 and {(index + 1) * HOURS_A_BLOCK:02}:00"
-            readings[f"shape|{span}"] = Reading(inside / count, count)
-    if data.values is not None:
-        values, seen = completed("", slice(None))
-        if seen:
-            scores = scoring.score(values)
-            readings["level"], readings["mean"] = _mean(scores, seen), _mean(values, seen)
+    inside = {part: members[rows] for part, members in parts.items()}
+    readings = {
+        f"mix|{part}": Reading(int(np.count_nonzero(members)) / len(members), len(members))
+        for part, members in inside.items()
+    }
+    if data.values is None:
+        return readings
+    groups = {part: members for part, members in inside.items() if len(parts) > 1}
+    for part in ("", *groups):
+        own = groups.get(part, slice(None))
+        values, suffix = data.values[rows][own], part and f"|{part}"
+        seen = len(values)
+        if data.censored is not None and (censored := data.censored[rows][own]).any():
+            # Completed from the baseline, a young day looks as the baseline did. It counts only for
+            # the values that were seen in full.
+            rng, seen = np.random.default_rng(abs(data.days[rows.start])), int(np.sum(~censored))
+            values = curves.get(part, curves[""]).complete(values, censored, rng)
+        if not seen:
+            continue
+        scores = scoring.score(values)
+        readings[f"level{suffix}"] = _mean(scores, seen)
+        readings[f"mean{suffix}"] = _mean(values, seen)
+        if not part:
             readings["spread"] = _mean(np.abs(scores - scoring.score(scoring.median)), seen)
             in_tail = np.minimum(values, scoring.high) > scoring.tail
             readings["tail"] = Reading(float(np.mean(in_tail)), seen)
-    for column, levels in scoring.watched.items():
-        if column not in data.labels:
-            continue
-        for level in levels:
-            members = np.flatnonzero(data.labels[column][rows].among([level]))
-            part = f"{column} {level}"
-            readings[f"mix|{part}"] = Reading(len(members) / count, count)
-            if data.values is None or len(levels) == 1:
-                continue
-            values, seen = completed(part, members)
-            if seen:
-                readings[f"level|{part}"] = _mean(scoring.score(values), seen)
-                readings[f"mean|{part}"] = _mean(values, seen)
     return readings
 
 
 def _mean(scores: Floats, weight: int) -> Reading:
     return Reading(float(scores.mean()), weight, float(scores.var()))
+
+
+def signals_of(days: Mapping[int, Readings]) -> dict[str, Signal]:
+    """The signals to search, by name. Plain means are left out, as they only describe a level."""
+    signals = {}
+    for name in sorted({name for each in days.values() for name in each}):
+        if not name.startswith("mean"):
+            own = [day for day in sorted(days) if name in days[day]]
+            columns = np.array([tuple(days[day][name]) for day in own], float).T
+            signals[name] = Signal(name, np.array(own), *columns)
+    return signals

@@ -11,17 +11,16 @@ from functools import partial
 import numpy as np
 
 from checks import populations
-from checks.change_points import Course, course_of_values, course_of_volume
 from checks.dependence import Population, Timing, examine
 from checks.drift.findings import DriftStatus, DriftVerdict, Moved
-from checks.drift.monitor import Monitor, advance
-from checks.drift.signals import DailyData
+from checks.drift.monitor import Monitor
 from checks.heterogeneity import suggest_columns
+from checks.history import History, judge_history
 from checks.iid import IidStatus, IidVerdict, judge_iid
 from checks.pace import unusual_pace
 from checks.periods import find_periods
 from checks.populations import Split
-from checks.regimes import Regime, current_regime
+from checks.regimes import Regime
 from checks.review import Pooling, Review
 from checks.routes import split_routes
 from flows.config.inputs import Arrivals, Category, Quantity, Routing, Staffing
@@ -54,15 +53,6 @@ from reports.narrative.iid import iid_consequences, iid_reason
 HOUR_SECONDS = 3600
 FEWEST_IN_A_SLOT = 30  # a timetable's records fall on few times, whose delays can differ widely
 FINEST_TICK = 1000  # microseconds; exact timestamps this close count as simultaneous
-
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """How an input has changed from day to day."""
-
-    drift: DriftVerdict
-    monitor: Monitor | None  # for the next night
-    regime: Regime
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,52 +107,20 @@ def _history(
     job: InputJob,
     cleaned: CleanedInput,
     laid_out: LaidOut | None = None,
-    course: Course | None = None,
     effects: Mapping[int, Effect] | None = None,
 ) -> History:
-    """Advance the drift monitor, and choose the regime by it and by the course of the series."""
+    """Choose the regime, and advance the drift monitor."""
     data = daily_data(job, cleaned, laid_out)
     if data is None:
         status = DriftStatus.STABLE if job.established else DriftStatus.NEW
         return History(DriftVerdict(status), None, Regime())
     ratios = {day: each.ratio for day, each in (effects or {}).items()}
-    data = replace(data, special=cleaned.specials.keys(), calendar=ratios)
-    if course is None and data.values is not None and isinstance(job.spec, Quantity):
-        course = course_of_values(complete(data.values, data.censored, job.config.seed), data.days)
-    elif isinstance(job.spec, Staffing):
-        course = _course_of_duty(data)
-
-    prior, drift, monitor, since = job.comparable_prior, DriftVerdict(), None, None
+    prior, data = job.comparable_prior, replace(data, calendar=ratios)
     before = Monitor.from_json(prior.monitor) if prior and prior.monitor else None
-    before = before and before.without({*job.excluded_days, *cleaned.specials})
-    if before and before.through <= data.days[-1]:  # one that has seen later days cannot judge
-        monitor, drift = advance(before, data, may_adopt=not job.holds_on_drift)
-        since = monitor.regime
-        if job.holds_on_drift and monitor.alarm_since:
-            since = monitor.alarm_since
     follow = getattr(job.spec, "regime", "current") == "current"
-    alarmed = drift.status == DriftStatus.DRIFT
-    seen = cleaned.observations
-    assert seen.days is not None
-    regime = current_regime(seen.days, course or Course(), since, follow, alarmed, seen.unlogged)
-    if isinstance(job.spec, Staffing) and regime.since == data.days[0] + 1:
-        regime = replace(regime, since=None, start=0)  # its course leaves out the first day
-    # Under a trend the latest stretch moves on every night, so it is no regime to remember.
-    lasting = None if regime.trend else regime.since
-    monitor = monitor or Monitor.start(data, regime.since)
-    remembered = monitor.regime if before else None
-    return History(drift, replace(monitor, regime=lasting or remembered), regime)
-
-
-def _course_of_duty(data: DailyData) -> Course:
-    days, first = data.whole_days, int(data.days[0])
-    if days is None or not len(days := days[days >= first]):
-        return Course()
-    counts = count_each(data.days, first).astype(float)
-    usual = np.bincount(days % 7, counts[days - first]) / np.maximum(np.bincount(days % 7), 1)
-    expected = np.zeros(len(counts))
-    expected[days - first] = usual[days % 7]
-    return course_of_volume(counts, expected, first) if expected.any() else Course()
+    return judge_history(
+        data, before, holds=job.holds_on_drift, follow=follow, seed=job.config.seed
+    )
 
 
 def _check_arrivals(job: InputJob, spec: Arrivals, cleaned: CleanedInput) -> IidCheck:
@@ -172,15 +130,14 @@ def _check_arrivals(job: InputJob, spec: Arrivals, cleaned: CleanedInput) -> Iid
     window = lay_out(observations, cleaned.audit, cleaned.window, rules)
     calendar, first_day = window.calendar, window.first_day
     hourly = estimate_rates(calendar, spec.cycle, HOUR_SECONDS)
-    counts, expected = calendar.counts.sum(axis=1), hourly.expected(calendar).sum(axis=1)
     volumes, effects = None, {}
     if cleaned.window and not (spec.is_study or spec.scheduled):
         volumes = daily_volumes(job, cleaned, window, hourly.rates)
         effects = estimate_effects(volumes, cleaned.specials, volumes.end + HORIZON)
-    history = _history(job, cleaned, window, course_of_volume(counts, expected, first_day), effects)
+    history = _history(job, cleaned, window, effects)
     start, since = history.regime.start, history.regime.since
     if since is not None:
-        calendar = calendar.only(first_day + np.arange(len(counts)) >= since)
+        calendar = calendar.only(first_day + np.arange(len(calendar.counts)) >= since)
 
     deviations: tuple[Population, ...] = ()
     if calendar.counted:

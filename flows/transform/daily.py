@@ -1,6 +1,7 @@
-"""Arranges an input's records by day, for the drift monitor."""
+"""Arranges an input's records by day, for the search for changes."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from flows.config.inputs import Category, Routing, Staffing
 from flows.extract.values.column import DAY, HOUR
 from flows.jobs import InputJob
 from flows.stages.clean import CleanedInput
-from flows.transform.calendar import AS_GOOD_AS_ALL, LaidOut, hours_of_week
+from flows.transform.calendar import AS_GOOD_AS_ALL, LaidOut
 from flows.transform.duty import as_counts, duty_of
 from flows.transform.observations import Audit, Observations
 from flows.transform.routes import STEP
 from flows.transform.unfinished import logged_share
 from modeling.arrivals.calendar import SLOT_SECONDS, SLOTS, Calendar
+from modeling.blockwise import count_each
 from nightfit.arrays import Integers, Mask
 from nightfit.units import DAY_SECONDS
 
@@ -27,17 +29,15 @@ def daily_data(job: InputJob, cleaned: CleanedInput, laid_out: LaidOut | None) -
     spec, seen, audit = job.spec, cleaned.observations, cleaned.audit
     if seen.days is None or seen.undated:
         return None
+    days, special = seen.days, {*job.excluded_days, *cleaned.specials}
     if isinstance(spec, Staffing):
         duty = duty_of(seen, job.config.unit, [*job.excluded_days, *cleaned.atypical_days])
-        return as_counts(duty, cleaned.ends_at_midnight)
-    logged = _logged_by_day(seen, audit)
-    if logged:
-        prior = job.comparable_prior
-        judged = prior.monitor["through"] if prior and prior.monitor else 0
+        hourly = as_counts(duty, cleaned.ends_at_midnight)
+        volumes = {day: float(hours.sum()) for day, hours in hourly.items()}
+        return DailyData(days, volumes=volumes, hourly=hourly, special=special)
+    if logged := _logged_by_day(seen, audit):
         mature = [day for day, share in logged.items() if share >= MATURE * max(logged.values())]
-        seen = seen[: int(np.searchsorted(seen.days, max(*mature, judged), side="right"))]
-    days = seen.days
-    assert days is not None and seen.wall is not None
+        special |= {day for day in logged if day > max(mature)}
     columns = list(getattr(spec, "split_by", ()))
     if isinstance(spec, Category):
         columns.append(spec.column)
@@ -49,23 +49,27 @@ def daily_data(job: InputJob, cleaned: CleanedInput, laid_out: LaidOut | None) -
         dated = audit.days <= days[-1]
         kept = slice(None) if dated.all() else dated
         reasons = audit.days[kept], audit.reasons[kept]
-    if laid_out and laid_out.calendar.sampled:
-        shares = laid_out.calendar.exposure.mean(axis=1)
-        watched = {laid_out.first_day + int(day): shares[day] for day in np.flatnonzero(shares)}
-        hours, whole = hours_of_week(seen.wall) % 24, np.array(list(watched))
-        return DailyData(days, None, labels, hours, whole, reasons, logged=watched, shaped=False)
+    data = DailyData(days, None, labels, reasons=reasons, unlogged=seen.unlogged, special=special)
     if laid_out:
-        whole = _whole_days(laid_out, job.excluded_days, cleaned.ends_at_midnight)
-        whole = whole[whole <= days[-1]] if logged else whole
-        hours = hours_of_week(seen.wall) % 24
-        shaped = not laid_out.calendar.counted or laid_out.calendar.tick < DAY_SECONDS
-        return DailyData(days, None, labels, hours, whole, reasons, logged=logged, shaped=shaped)
+        calendar, first = laid_out.calendar, int(days[0])
+        if calendar.sampled:
+            shares = calendar.exposure.mean(axis=1)
+            whole = laid_out.first_day + np.flatnonzero(shares)
+            logged = dict(zip(whole.tolist(), shares[shares > 0].tolist(), strict=True))
+        else:
+            whole = _whole_days(laid_out, job.excluded_days, cleaned.ends_at_midnight)
+            whole = whole[whole <= days[-1]] if logged else whole
+        assert seen.wall is not None
+        counts = count_each(seen.wall // HOUR, 24 * first, 24 * (int(days[-1]) - first + 1))
+        by_day = dict(enumerate(counts.reshape(-1, 24).astype(float), first))
+        hourly = {day: by_day.get(day, np.zeros(24)) for day in whole.tolist()}
+        volumes = {day: float(hours.sum()) / logged.get(day, 1) for day, hours in hourly.items()}
+        shaped = not calendar.sampled and (not calendar.counted or calendar.tick < DAY_SECONDS)
+        return replace(data, volumes=volumes, hourly=hourly if shaped else {})
     values = seen.values
     if values is not None and values.ndim > 1:
         values = values[:, 0]  # a joint input is watched through its first quantity
-    return DailyData(
-        days, values, labels, reasons=reasons, censored=seen.censored, open_ended=(STEP,)
-    )
+    return replace(data, values=values, censored=seen.censored, open_ended=(STEP,))
 
 
 def _logged_by_day(seen: Observations, audit: Audit) -> dict[int, float]:

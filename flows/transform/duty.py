@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from checks.drift.signals import DailyData
 from checks.scorecard import DayFigures
 from flows.extract.values.column import SECOND
 from flows.transform.observations import Observations
 from modeling.staffing import DutyLog
+from nightfit.arrays import Floats
 from nightfit.units import SECONDS_IN
 
 RESOURCE = "\0resource"  # the label of who served
@@ -35,12 +35,10 @@ def with_hours_on_duty(figures: DayFigures, duty: DutyLog) -> DayFigures:
     return replace(figures, means=means, uppers=np.full(len(means), np.nan))
 
 
-def as_counts(duty: DutyLog, ends_at_midnight: bool) -> DailyData:
-    """Time on duty as one record for each part of an hour, so that it is watched as volume is."""
+def as_counts(duty: DutyLog, ends_at_midnight: bool) -> dict[int, Floats]:
+    """The quarter-hours on duty in each hour of each whole day, to be watched as arrivals are."""
     by_hour = duty.on_duty(duty.usual_gap).reshape(len(duty.days), 24, -1).mean(axis=2)
-    counts = np.maximum(np.round(COUNTS_AN_HOUR * by_hour), 0).astype(np.int64)
-    counts[-1, 0] += not counts[-1].any()  # the monitor takes its last day from the records
-    cells = np.repeat(np.arange(counts.size, dtype=np.int32), counts.ravel())
+    counts = np.maximum(np.round(COUNTS_AN_HOUR * by_hour), 0)
     whole = np.asarray(duty.observed.any(axis=1))
     whole[0], whole[-1] = len(whole) == 1, whole[-1] and (ends_at_midnight or len(whole) == 1)
-    return DailyData(duty.first_day + cells // 24, hours=cells % 24, whole_days=duty.days[whole])
+    return dict(zip(duty.days[whole].tolist(), counts[whole], strict=True))

@@ -6,14 +6,13 @@ clipping errors (Gelper, Fried and Croux 2010). statsmodels has the like, but ta
 closed weekdays or calendar effects.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from modeling.forecasting.series import DailySeries
-from modeling.forecasting.steps import Step
 from nightfit.arrays import Floats, Integers
 
 AVERAGED_WEEKS = 8
@@ -54,10 +53,12 @@ class Smoothed:
     averages: Floats  # (days, 7)
 
     @classmethod
-    def of(cls, series: DailySeries, steps: Sequence[Step]) -> "Smoothed":
-        """Run through a series of ordinary days, and start afresh at each of these steps."""
+    def of(cls, series: DailySeries, starts: Mapping[int, int]) -> "Smoothed":
+        """Run through a series of ordinary days, and start afresh at each step.
+
+        `starts` has the index of each step's first day, under that of the day when it was clear.
+        """
         values, usable = series.values, np.isfinite(series.values)
-        starts = {step.found: step.start for step in steps}
         size, count = len(values), _GAINS.shape[1]
         level_gain, trend_gain, weekday_gain = _GAINS
         start = DailySeries(series.first, values[: np.flatnonzero(usable)[:FIRST_DAYS][-1] + 1])

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modeling.days.segmentation import segment
+from modeling.days.signal import Signal
 from modeling.forecasting.series import DailySeries, smoothed, weekday_of
 from modeling.forecasting.smoothing import (
     AVERAGED_WEEKS,
@@ -19,7 +21,6 @@ from modeling.forecasting.smoothing import (
     as_ordinary,
 )
 from modeling.forecasting.special_days import Effect
-from modeling.forecasting.steps import Step, find_steps
 from nightfit.arrays import Floats, Integers
 
 HORIZON = 42  # days
@@ -38,7 +39,7 @@ LEAST_VOLUME = 0.5  # a day that expects fewer is as good as closed, and says no
 
 
 @dataclass(frozen=True)
-class Uncertainty:
+class DayUncertainty:
     """The logarithm of a day's factor on the forecast: an AR(1) process plus a random walk."""
 
     day_variance: float
@@ -55,7 +56,7 @@ class VolumeForecast:
     """The days from the series' end on. With no `origins`, it is the typical week's."""
 
     expected: Floats
-    uncertainty: Uncertainty
+    uncertainty: DayUncertainty
     own_variances: Floats  # of each day's calendar effect, relative to it
     past: DailySeries  # what the same methods forecast for each past day, the night before
     origins: int = 0
@@ -80,7 +81,7 @@ class _Contest:
         runs: Sequence[Smoothed],
         effects: Sequence[Floats],
         like: Integers,
-        steps: Sequence[Step],
+        steps: Mapping[int, int],
         origins: Integers,
         truth: Floats,
     ) -> None:
@@ -91,7 +92,7 @@ class _Contest:
         smoothers = ranked[[not METHODS[each % len(METHODS)].is_average for each in ranked]]
         self.smoothers_loss = float(self.losses[smoothers[:AVERAGED_METHODS]].mean())
         # However well it did before, an average across a step is of two levels.
-        spans_step = bool(steps) and origins[-1] - steps[-1].start < 7 * AVERAGED_WEEKS
+        spans_step = bool(steps) and origins[-1] - steps[max(steps)] < 7 * AVERAGED_WEEKS
         self.best = (smoothers if spans_step else ranked)[:AVERAGED_METHODS]
         self.error = float(np.nansum(np.abs(self.tried[:, :, self.best].mean(axis=2) - truth)))
         if self.losses[0] <= self.error and not spans_step:
@@ -122,7 +123,7 @@ def typical_forecast(
     volumes, known = week[weekdays_like(effects, days)] * _ratios(effects, days), len(series.values)
     past = DailySeries(series.first, volumes[:known])
     own = _own_variances(effects, days[known:])
-    return VolumeForecast(volumes[known:], Uncertainty(math.log1p(day_variance)), own, past)
+    return VolumeForecast(volumes[known:], DayUncertainty(math.log1p(day_variance)), own, past)
 
 
 def forecast_volume(
@@ -147,13 +148,13 @@ def forecast_volume(
     if not np.nansum(truth):
         return None
 
-    def tested(steps: Sequence[Step]) -> _Contest:
+    def tested(steps: Mapping[int, int]) -> _Contest:
         runs = [Smoothed.of(each, steps) for each in ordinary_days]
         return _Contest(runs, variants, like, steps, origins, truth)
 
     # Steps are followed unless that has done worse, as where bad weather comes and goes.
     found = find_steps(ordinary_days[0])
-    contest = min(map(tested, [found, []] if found else [[]]), key=lambda each: each.smoothers_loss)
+    contest = min(map(tested, [found, {}] if found else [{}]), key=lambda each: each.smoothers_loss)
     best, steps = contest.best, contest.steps
 
     def chosen(origins: Integers, ahead: Integers) -> Floats:
@@ -175,8 +176,19 @@ def forecast_volume(
         is_average=best.tolist() == [0],
         has_trend=any(METHODS[each % len(METHODS)].has_trend for each in best),
         has_season=bool(np.any(best >= len(METHODS))),
-        step=recent.first + steps[-1].start if steps and best.any() else None,
+        step=recent.first + steps[max(steps)] if steps and best.any() else None,
     )
+
+
+def find_steps(series: DailySeries) -> dict[int, int]:
+    """The index of each step's first day, under that of the day on which it became clear.
+
+    Smoothing takes weeks to reach a new level, so it starts afresh then (West and Harrison 1986).
+    The steps are found in the whole series, so past forecasts have that much hindsight.
+    """
+    known = np.flatnonzero(np.isfinite(series.values))
+    found = segment(Signal.of_volumes(known, series.values[known]))
+    return {day: step.day for day, step in zip(found.clear_on, found.steps, strict=True)}
 
 
 def weekdays_like(effects: Mapping[int, Effect], days: Integers) -> Integers:
@@ -213,14 +225,14 @@ def _season(series: DailySeries, effects: Mapping[int, Effect]) -> Floats:
     )
 
 
-def _uncertainty(forecasts: Floats, truth: Floats, dispersion: float) -> Uncertainty:
+def _uncertainty(forecasts: Floats, truth: Floats, dispersion: float) -> DayUncertainty:
     """Fit the factor's variance to past errors, by origin and days ahead, beyond counting noise.
 
     Its scale is the one at which the band would have held its share of those days.
     """
     known = np.isfinite(truth) & (forecasts > LEAST_VOLUME)
     if known.sum() < FEWEST_DAYS:
-        return Uncertainty(0.0)
+        return DayUncertainty(0.0)
     ahead = np.broadcast_to(np.arange(1, truth.shape[1] + 1), truth.shape)[known]
     expected, actual = forecasts[known], truth[known]
     relative = actual / expected - 1
@@ -242,4 +254,4 @@ def _uncertainty(forecasts: Floats, truth: Floats, dispersion: float) -> Uncerta
         (first**2 - dispersion / np.maximum(forecasts, LEAST_VOLUME))[:, 1:JUDGED_AHEAD]
     )
     correlation = float(np.clip(together / varying, 0, MOST_CORRELATION)) if varying > 0 else 0.0
-    return Uncertainty(variance, correlation, max(variance * share, LEAST_DAILY_GROWTH))
+    return DayUncertainty(variance, correlation, max(variance * share, LEAST_DAILY_GROWTH))

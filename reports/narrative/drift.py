@@ -32,10 +32,13 @@ def evidence_of(finding: Finding, unit: str = "", kind: str = "") -> Evidence:
             what = "has the new level" if gained else "no longer has the level"
             text = f"{column} {what} {_named(levels)} since {day_text(since)}."
             return Evidence("levels", text, day_text(since), column)
-        case Cleared(adopted_since):
+        case Cleared(adopted_since, followed):
             if adopted_since is None:
                 return Evidence("cleared", "The data are back to what they were.")
             day = day_text(adopted_since)
+            if not followed:
+                text = f"The days since {day} are the new baseline. The model has earlier days too."
+                return Evidence("cleared", text, day)
             return Evidence("cleared", f"The model has caught up with the change of {day}.", day)
         case Stale(source, last_day, max_age):
             text = (

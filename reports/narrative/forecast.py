@@ -3,7 +3,7 @@
 import calendar
 from collections.abc import Mapping, Sequence
 
-from modeling.forecasting.level import Level
+from modeling.forecasting.level import PresentLevel
 from modeling.forecasting.series import weekday_of
 from modeling.forecasting.special_days import ATYPICAL, Effect, Kind, Special
 from modeling.forecasting.volume import FEWEST_DAYS, HORIZON, VolumeForecast
@@ -13,10 +13,6 @@ from reports.words import number
 
 MOST_NAMED = 6
 STEADY_MIX = "The mix is forecast to stay as it is, since following it has not predicted better."
-ALARM_NOT_FOLLOWED = (
-    "It follows the drift alarm only in part: the change is too new or too gradual to be taken for "
-    "a step, or earlier steps in this log have not lasted."
-)
 
 
 def special_name(special: Special) -> str:
@@ -89,7 +85,7 @@ def newly_shut(weekday: int, weeks: int) -> str:
     )
 
 
-def of_mix(names: Sequence[str], levels: Sequence[Level | None]) -> str:
+def of_mix(names: Sequence[str], levels: Sequence[PresentLevel | None]) -> str:
     """The shares that the forecast moves, after a space; or nothing."""
     moved = [
         f"{name} {each.factor - 1:+.0%}" for name, each in zip(names, levels, strict=False) if each
@@ -98,7 +94,7 @@ def of_mix(names: Sequence[str], levels: Sequence[Level | None]) -> str:
 
 
 def of_level(
-    mean: float, unit: str, whole: Level | None, groups: Mapping[str, Level | None]
+    mean: float, unit: str, whole: PresentLevel | None, groups: Mapping[str, PresentLevel | None]
 ) -> str:
     """The mean that is forecast, with any group whose own level has moved."""
     moved = [f"{name} {each.factor - 1:+.0%}" for name, each in groups.items() if each]

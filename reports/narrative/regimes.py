@@ -1,6 +1,7 @@
 """In words: which records a model rests on, where the level changed within the window."""
 
-from checks.regimes import Change, Recurrence, Regime
+from checks.regimes import Recurrence, Regime
+from modeling.days.noise import Change
 from reports.narrative.dates import day_text
 
 MOST_LISTED = 6
@@ -16,7 +17,7 @@ def regime_findings(regime: Regime, subject: str = "") -> tuple[str, ...]:
         return (f"The model describes {records} {day}.",)
     cause = f"The data changed on {day}."
     for change in regime.changes:
-        if change.day == regime.since:
+        if subject and change.day == regime.since:
             cause = _changed(change, subject)
     return (f"{cause} The model describes the current regime: {records} then.",)
 
@@ -41,10 +42,10 @@ def regime_warnings(regime: Regime, subject: str) -> tuple[str, ...]:
         )
     if regime.recurrence:
         return (_recurring(regime.recurrence, subject),)
-    if regime.unfollowed is None and regime.lately and regime.has_moved:
+    if regime.unfollowed is None and (shift := regime.recent_shift) and regime.has_moved:
         return (
-            f"{subject} seems to have moved: since {day_text(regime.lately.since)} it is "
-            f"{regime.lately.ratio - 1:+.0%} from the model's. No one day marks the change, so "
+            f"{subject} seems to have moved: since {day_text(shift.since)} it is "
+            f"{shift.ratio - 1:+.0%} from the model's. No one day marks the change, so "
             "the model averages over it. A shorter `window` would follow it.",
         )
     if regime.unfollowed is None:

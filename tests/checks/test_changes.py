@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from checks.change_points import course_of_values, course_of_volume
+from checks.drift.signals import DailyData
 from checks.regimes import current_regime
-from modeling.segmentation import partition
+from modeling.days.segmentation import partition
 
 
 def volume(level, days=56, per_day=300, seed=0):
     counts = np.random.default_rng(seed).poisson(per_day * level(np.arange(days)))
-    course = course_of_volume(counts * 1.0, np.full(days, counts.mean()), 0)
-    return current_regime(np.repeat(np.arange(days), counts), course, None)
+    volumes = dict(enumerate(counts.tolist()))
+    return current_regime(DailyData(np.repeat(np.arange(days), counts), volumes=volumes))
 
 
 def test_partitioning_finds_the_least_cost_of_all_cuts():
@@ -31,7 +31,7 @@ def test_steps_are_not_odd_days_or_weekends():
     weekly = rng.gamma(2, np.where(days % 7 > 4, 2, 1))
 
     def steps(values):
-        return [level.since for level in course_of_values(values, days).levels[1:]]
+        return [change.day for change in current_regime(DailyData(days, values)).changes]
 
     assert steps(weekly) == steps(weekly * np.where(days == 41, 3, 1)) == []
     assert steps(weekly * np.where(days >= 30, 1.3, 1)) == [30]

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.drift_alarms import Stream, alarms
-from checks.drift.monitor import Monitor, advance
+from checks.drift.monitor import Monitor
 from checks.drift.signals import DailyData
+from checks.history import judge_history
 from checks.records import Reason
 from modeling.labels import Labels
 from reports.narrative.drift import describe_drift
@@ -45,7 +46,7 @@ def night(
     )
 
 
-def follow(change, nights=4, lasting=range(99), arrivals=False, **options):
+def follow(change, nights=4, lasting=range(99), arrivals=False, holds=False, follow=True):
     """Each night's drift, with the monitor passed through JSON as it is between releases."""
     rng = np.random.default_rng(3)
     log = [
@@ -59,17 +60,17 @@ def follow(change, nights=4, lasting=range(99), arrivals=False, **options):
         )
         labels = {"kind": Labels(codes, ("a", "b", "c"))}
         if arrivals:
-            return DailyData(days, None, labels, hours, np.unique(days), (days, reasons))
+            hourly = {d: np.bincount(hours[days == d], minlength=24) for d in set(days.tolist())}
+            volumes = {day: int(each.sum()) for day, each in hourly.items()}
+            return DailyData(days, None, labels, volumes, hourly, (days, reasons))
         return DailyData(days, values, labels, reasons=(days, reasons))
 
     monitor, found = Monitor.start(window(HISTORY)), []
     for end in range(HISTORY + 1, len(log) + 1):
-        monitor, drift = advance(
-            Monitor.from_json(json.loads(json.dumps(monitor.to_json()))),
-            window(end),
-            **options,
-        )
-        found.append(describe_drift(drift, "minutes"))
+        before = Monitor.from_json(json.loads(json.dumps(monitor.to_json())))
+        history = judge_history(window(end), before, holds=holds, follow=follow, seed=0)
+        monitor = history.monitor
+        found.append(describe_drift(history.drift, "minutes"))
     return found, monitor
 
 
@@ -122,7 +123,7 @@ def test_an_alarm_clears_when_the_data_go_back():
 
 
 def test_an_alarm_stands_while_the_model_may_not_follow():
-    assert follow({"scale": 1.4}, 12, may_adopt=False)[0][-1].status == "drift"
+    assert follow({"scale": 1.4}, 12, holds=True)[0][-1].status == "drift"
 
 
 def test_new_and_vanished_levels_are_said_once():

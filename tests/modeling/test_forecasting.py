@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from modeling.days.signal import Signal
 from modeling.forecasting.level import present_level
 from modeling.forecasting.series import DailySeries, weekday_of
 from modeling.forecasting.special_days import Kind, Special, around_holidays, estimate_effects
-from modeling.forecasting.steps import find_steps
-from modeling.forecasting.volume import HORIZON, count_band, forecast_volume
+from modeling.forecasting.volume import HORIZON, count_band, find_steps, forecast_volume
 
 MONDAY = 20094  # 2025-01-06
 WEEK = np.array([1.2, 1.1, 1.1, 1.1, 1.1, 0.8, 0.6])
@@ -116,8 +116,8 @@ def test_the_band_is_the_negative_binomial_s():
     assert [low[0], high[0]] == pytest.approx(stats.nbinom.ppf([0.1, 0.9], 25, 25 / 225), abs=1.5)
 
 
-def level_of(means, changed=None):
-    return present_level(MONDAY + np.arange(len(means)), means, np.full(len(means), 100.0), changed)
+def level_of(means):
+    return present_level(Signal.of_records(MONDAY + np.arange(len(means)), means))
 
 
 def test_a_steady_mean_is_seldom_moved():
@@ -130,9 +130,9 @@ def test_a_mean_that_has_moved_is_followed():
     assert level_of(means).factor * means.mean() == pytest.approx(7, rel=0.04)
 
 
-def test_an_alarm_s_days_are_the_level():
+def test_the_days_since_a_step_are_the_level():
     means = np.where(np.arange(56) < 53, 5.0, 7.0)
-    assert level_of(means, MONDAY + 53).factor * means.mean() == pytest.approx(7, rel=0.001)
+    assert level_of(means).factor * means.mean() == pytest.approx(7, rel=0.001)
 
 
 @pytest.mark.parametrize("seed", range(40))

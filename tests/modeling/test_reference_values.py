@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from checks.change_points import find_course
 from checks.heterogeneity import find_modes
 from checks.iid import runs_about_median
 from modeling import fit
+from modeling.days.segmentation import segment
+from modeling.days.signal import Signal
 from modeling.expert import from_opinion
 from modeling.fitting.bootstrap import chi_square_critical_value
 
@@ -74,9 +75,8 @@ def test_runs_in_the_beam_deflections(sample):
 
 def test_the_nile_changes_after_1898(sample):
     nile = sample("nile")
-    flows = nile.value.to_numpy(float)
-    course = find_course(nile.time.to_numpy(int), flows, np.ones(len(flows)), np.zeros(len(flows)))
-    assert [level.since for level in course.levels] == [1871, 1899]
+    found = segment(Signal.of_records(nile.time.to_numpy(int), nile.value.to_numpy(float)))
+    assert ([step.day for step in found.steps], found.trend) == ([1899], None)
 
 
 def test_laws_critical_values():

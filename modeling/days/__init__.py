@@ -1,0 +1,1 @@
+"""The table of days, and the changes in a daily signal."""
