@@ -1,5 +1,6 @@
 """Findings about a fitted model, and about the stretch of log that it rests on."""
 
+from calendar import day_name
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,12 +9,14 @@ import numpy as np
 from checks.dates import day_text
 from checks.findings import Code, Finding
 from checks.last_check.gaps import MATERIAL_GAP
+from checks.records import Reason, Records
 from checks.regimes import Regime
 from checks.replay.agreement import TOLERANCE
 from checks.unfinished import Unfinished
 from modeling.arrivals.calendar import SLOT_SECONDS, Calendar
 from modeling.arrivals.rates import WeeklyRates
 from modeling.arrivals.watching import Watch
+from modeling.days.table import Days
 from modeling.routing.chain import Chain, Steps
 from modeling.staffing import Calibration, DutyLog
 from nightfit.units import DAY_SECONDS
@@ -47,8 +50,8 @@ def regime_findings(regime: Regime, signal: str) -> Iterator[Finding]:
             change.day,
             change.relative,
         )
-    elif regime.lately and regime.has_moved:
-        yield moved("level_moved", regime.lately.since, regime.lately.ratio - 1)
+    elif (shift := regime.recent_shift) and regime.has_moved:
+        yield moved("level_moved", shift.since, shift.ratio - 1)
 
 
 def unfinished_findings(found: Sequence[Unfinished], of_gaps: bool = False) -> Iterator[Finding]:
@@ -120,3 +123,13 @@ def staffing_findings(
         yield Finding.of("overlapping_work", log.overlap, share=log.overlap)
     if len(log.observed) < 7 and not log.undated:
         yield Finding("short_log")
+
+
+def closure_findings(days: Days, records: Records) -> Iterator[Finding]:
+    """Weekdays that have closed, while the window still has records from before that."""
+    if days.closures and records.count(Reason.CLOSED_WEEKDAY):
+        since, names = min(days.closures.values()), [f"{day_name[each]}s" for each in days.closures]
+        weeks = min((days.end - day + 6) // 7 for day in days.closures.values())
+        yield Finding.of(
+            "weekday_closed", len(names), weekdays=names, weeks=weeks, since=day_text(since)
+        )

@@ -22,14 +22,15 @@ class Reason(IntEnum):
     STILL_OPEN = 6  # in a joint input, which cannot censor
     SAME_SPELL = 7  # a poll of a state that an earlier row began
     SPECIAL_DAY = 8  # no part of the typical week, though the forecast learns from it
+    CLOSED_WEEKDAY = 9  # from before that weekday closed
     # Flagged.
-    DUPLICATE = 9
-    MISSING = 10
-    UNPAIRED = 11
-    UNPARSEABLE = 12
-    AMBIGUOUS_CLOCK = 13
-    NEGATIVE = 14
-    OUT_OF_BOUNDS = 15
+    DUPLICATE = 10
+    MISSING = 11
+    UNPAIRED = 12
+    UNPARSEABLE = 13
+    AMBIGUOUS_CLOCK = 14
+    NEGATIVE = 15
+    OUT_OF_BOUNDS = 16
 
     @property
     def label(self) -> str:

@@ -1,28 +1,16 @@
 """Scores what earlier releases said against the days that have since come in."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nightfit.arrays import Floats, Json
+from modeling.days.table import Days
+from modeling.forecasting.outlook import DAYS_AHEAD, Statement
+from nightfit.arrays import Json
 
-DAYS_AHEAD = 7  # of each release that are scored
 DAYS_SCORED, DAYS_KEPT = 56, 120
-BAND_SCORE = 1.2816  # of a normal's central 80%
-
-
-@dataclass(frozen=True, eq=False)
-class DayFigures:
-    """An input's own figures on each day from `first` on. NaN is not known."""
-
-    first: int
-    counts: Floats
-    means: Floats
-    uppers: Floats  # 95th percentiles
-    dirt: Floats  # the share of the records that are missing or dirty
-    hourly: Floats | None = None  # of arrivals
 
 
 class Day(NamedTuple):
@@ -45,28 +33,6 @@ class Score(NamedTuple):
     detail_size: float  # of arrivals, the same for the hourly counts; else for the upper quantile
     detail_error: float
     plain_detail_error: float
-
-
-@dataclass(frozen=True)
-class Statement:
-    """What a release said of the days from `start` on, and what the plain average said."""
-
-    start: int
-    expected: list[float]
-    plain: list[float]
-    # For each day: of arrivals, the hourly counts; of a quantity, just the upper quantile.
-    details: list[list[float]]
-    plain_details: list[list[float]]
-    bands: list[list[float]] = field(default_factory=list)  # of arrivals
-    # Of a quantity: the variance of a day's own level, and that of a single value.
-    variances: tuple[float, float] | None = None
-
-    def band(self, ahead: int, count: float) -> tuple[float, float]:
-        """The 80% limits for a day. Those of a mean depend on its `count` of values."""
-        if self.variances is None:
-            return self.bands[ahead][0], self.bands[ahead][1]
-        reach = BAND_SCORE * (self.variances[0] + self.variances[1] / max(count, 1)) ** 0.5
-        return self.expected[ahead] - reach, self.expected[ahead] + reach
 
 
 @dataclass(frozen=True)
@@ -111,20 +77,28 @@ class Track:
     baseline: list[float | None] = field(default_factory=list)  # of drift, by `day % 7`
     specials: dict[int, str] = field(default_factory=dict)
 
-    def with_days(self, figures: DayFigures, whole: Iterable[int]) -> "Track":
-        """The track with these days' figures, and with scores for those that are `whole`."""
-        end = figures.first + len(figures.counts)
-        values = figures.means if figures.hourly is None else figures.counts
+    def with_days(self, figures: Days, scored: bool) -> "Track":
+        """The track with these days' figures, and if `scored`, the scores of those seen in full."""
+        end, logged = figures.end, np.flatnonzero(np.isfinite(figures.dirt))
+        first = max(
+            figures.first + (logged[0] if len(logged) else len(figures.counts)), end - DAYS_KEPT
+        )
         days = {day: each for day, each in self.days.items() if day >= end - DAYS_KEPT}
-        for day, value, dirt in zip(range(figures.first, end), values, figures.dirt, strict=True):
-            days[day] = days.get(day, Day(None, None))._replace(
-                value=_known(value), dirt=_known(dirt)
+        for day in range(first, end):
+            value, dirt = (
+                _known(each[day - figures.first]) for each in (figures.values, figures.dirt)
             )
+            days[day] = days.get(day, Day(None, None))._replace(value=value, dirt=dirt)
         days |= {day: Day(None, None, *each[2:]) for day, each in days.items() if day >= end}
         scores = {
             key: each for key, each in self.scores.items() if end - DAYS_SCORED <= key[0] < end
         }
-        known = {day for day in whole if figures.first <= day < end and days[day].value is not None}
+        volumes = figures.volumes()
+        known = {
+            day
+            for day in volumes.days[np.isfinite(volumes.values)].tolist()
+            if scored and day >= first
+        }
         for said in self.statements:
             for day in sorted(known.intersection(range(said.start, said.start + DAYS_AHEAD))):
                 scores[day, said.start] = _score(said, figures, day)
@@ -175,11 +149,11 @@ class Track:
         )
 
 
-def _score(said: Statement, figures: DayFigures, day: int) -> Score:
+def _score(said: Statement, figures: Days, day: int) -> Score:
     ahead, at = day - said.start, day - figures.first
     count = float(figures.counts[at])
     if figures.hourly is None:  # a mean counts for as many values as it is of
-        value, detail, weight = float(figures.means[at]), figures.uppers[at : at + 1], count
+        value, detail, weight = float(figures.values[at]), figures.uppers[at : at + 1], count
     else:
         value, detail, weight = count, figures.hourly[at], 1.0
     low, high = said.band(ahead, count)

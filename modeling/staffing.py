@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from modeling.forecasting.series import weekday_of
+from modeling.days.series import weekday_of
 from nightfit.arrays import Floats, Integers, Mask
 from nightfit.staffing import Roster
 from nightfit.units import DAY_SECONDS
@@ -176,12 +176,9 @@ def _time_since(moments: Floats, edges: Floats) -> Floats:
 
 
 def _observed(starts: Floats, first_day: int, excluded: Collection[int]) -> Mask:
-    """The slots that the log covers: not those beyond its ends, nor a working day that it lacks."""
-    has_records = np.bincount((starts // DAY_SECONDS).astype(np.int64)) > 0
-    days = first_day + np.arange(len(has_records))
-    weekdays = weekday_of(days)
-    usually = np.bincount(weekdays, has_records) / np.maximum(np.bincount(weekdays), 1) > 0.5
-    observed = np.repeat((has_records | ~usually[weekdays]) & ~np.isin(days, list(excluded)), SLOTS)
+    """The slots that the log covers: not those beyond its ends, nor those of these days."""
+    days = first_day + np.arange(int(starts[-1] // DAY_SECONDS) + 1)
+    observed = np.repeat(~np.isin(days, list(excluded)), SLOTS)
     if len(days) > 7:  # in a shorter log, no other day could stand in for them
         observed[: int(starts[0] // SLOT_SECONDS)] = False
         observed[int(starts[-1] // SLOT_SECONDS) + 1 :] = False

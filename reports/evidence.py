@@ -129,7 +129,7 @@ class Section:
 class Description:
     """What a release says about a model: why it was chosen, and the evidence."""
 
-    reason: str
+    reason: str = ""
     sections: tuple[Section, ...] = ()  # the whole first, then any groups
 
 

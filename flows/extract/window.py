@@ -1,6 +1,6 @@
 """The days that a refresh looks at."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -23,6 +23,15 @@ class Window:
         """The same window, with no edge but those that were asked for."""
         start = self.start if self.start_stated else day_number(date.min)
         return replace(self, start=start, end=self.end if self.end_stated else day_number(date.max))
+
+    @classmethod
+    def spanning(cls, windows: Sequence["Window"]) -> "Window | None":
+        """Return the window that takes in those of several sources, if there are any."""
+        if not windows:
+            return None
+        return replace(
+            windows[0], start=min(e.start for e in windows), end=max(e.end for e in windows)
+        )
 
     @classmethod
     def over(

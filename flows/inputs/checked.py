@@ -3,20 +3,10 @@
 from dataclasses import dataclass, field
 
 from checks.dependence import Examined
-from checks.drift.findings import DriftVerdict
-from checks.drift.monitor import Monitor
+from checks.history import History
 from checks.iid import IidVerdict
 from checks.populations import Split
 from checks.regimes import Regime
-
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """How an input has changed from day to day."""
-
-    drift: DriftVerdict
-    monitor: Monitor | None  # for the next night
-    regime: Regime
 
 
 @dataclass(frozen=True, eq=False)

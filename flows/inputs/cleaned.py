@@ -1,15 +1,18 @@
 """An input's records, as the cleaning hands them on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from checks.drift.findings import SourceFinding
 from checks.findings import Finding
 from checks.quality.samples import RecordSample
-from checks.scorecard import DayFigures
 from flows.extract.window import Window
+from flows.transform.calendar import CountedWindow
 from flows.transform.observations import Audit, Observations, UnusedColumns
-from modeling.forecasting.special_days import ATYPICAL, Special
+from modeling.days.table import Coverage, Days
+from modeling.forecasting.special_days import ATYPICAL, Effect, Special
 
 
 @dataclass(frozen=True)
@@ -42,15 +45,22 @@ class CleanedInput:
     source_changes: tuple[SourceFinding, ...]
     specials: Mapping[int, Special]  # from the archive's start to the forecast's end
     archive: Mapping[int, float]  # the volume of each day before the window, if it is known
-    on_special_days: Mapping[int, int]  # the observations that the typical week leaves out
-    figures: DayFigures | None  # of each day, the special ones included
+    days: Days | None = None  # where the records have dates
+    effects: Mapping[int, Effect] = field(default_factory=dict)  # of the calendar on a volume
+    counted: CountedWindow | None = None  # of arrivals
 
     @property
     def atypical_days(self) -> list[int]:
         """The special days that are no part of the typical week."""
-        return atypical_among(self.specials)
+        return [day for day, special in self.specials.items() if special.kind in ATYPICAL]
 
+    def for_refitting(self) -> "CleanedInput":
+        """The same without the account of each record, which is large and only the gate needs."""
+        audit = replace(
+            self.audit, reasons=np.empty(0, np.uint8), days=None, flagged=self.audit.flagged[:0]
+        )
+        return replace(self, audit=audit, counted=None, unused_columns=None, archive={})
 
-def atypical_among(specials: Mapping[int, Special]) -> list[int]:
-    """The days that are no part of the typical week."""
-    return [day for day, special in specials.items() if special.kind in ATYPICAL]
+    def days_having(self, *coverages: Coverage) -> list[int]:
+        """The days that have any of these coverages; none where the records have no dates."""
+        return self.days.having(*coverages) if self.days else []

@@ -1,6 +1,5 @@
 """An input's model for the night, as the stages that estimate it hand it on."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from checks.drift.findings import DriftVerdict
@@ -8,10 +7,10 @@ from checks.findings import Finding
 from checks.last_check.gaps import Cause
 from checks.last_check.release import LogFigures
 from checks.populations import Levels
-from checks.scorecard import Statement
+from flows.inputs.cleaned import CleanedInput
 from flows.transform.calendar import ObservedTime
 from flows.transform.observations import Observations
-from modeling.forecasting.series import DailySeries
+from modeling.forecasting.outlook import Outlook
 from modeling.models import Model
 from modeling.staffing import Calibration, DutyLog
 from nightfit.arrays import Json
@@ -37,18 +36,6 @@ class Period:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
-    """An input's dated forecast: as it is published, and as later nights will score and show it."""
-
-    published: Json
-    statement: Statement | None = None
-    # By day, past and ahead: the expected figure and its 80% limits.
-    expectations: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
-    volumes: DailySeries | None = None  # of arrivals: the history behind it
-    findings: tuple[Finding, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
 class Duty:
     """Who was busy when, and the longest idle gap in seconds that counts as on duty."""
 
@@ -62,7 +49,7 @@ class Fitted:
     """The model of all an input's records, with each population's."""
 
     model: Model
-    description: Description
+    description: Description = field(default_factory=Description)
     groups: tuple[FittedGroup, ...] = ()
     findings: tuple[Finding, ...] = ()
     iid: Json | None = None  # the verdict, as it is published
@@ -87,6 +74,11 @@ class ReplayInput:
 
     name: str
     fitted: Fitted
-    observations: Observations
+    cleaned: CleanedInput
     drift: DriftVerdict
     role: str | None = None  # in the replays that the config does not name
+
+    @property
+    def observations(self) -> Observations:
+        """Its usable records."""
+        return self.cleaned.observations

@@ -47,6 +47,7 @@ class InputJob:
     prior: Prior | None  # in the release that is built on
     nothing_readable: bool = False  # every source of the config has failed for good
     seen_logs: frozenset[str] = frozenset()  # the hashes of those that the prior's release read
+    models_only: bool = False  # for a hold-out, which needs no evidence, bootstrap or forecast
 
     @property
     def spec(self) -> InputConfig:

@@ -1,36 +1,33 @@
 """Arrivals: a nonhomogeneous Poisson process (NHPP) with its departures, or a timetable."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from checks import populations
-from checks.change_points import course_of_volume
 from checks.dependence import Examined
+from checks.history import History
 from checks.iid import IidVerdict, judge_iid
 from checks.model_findings import arrival_findings, mistaken_for_volume
 from checks.periods import find_periods
 from checks.record_findings import count_findings
 from checks.records import Reason
-from checks.scorecard import DayFigures
+from checks.scorecard import Track
 from flows.config.fields import seconds_in
 from flows.config.inputs import ArrivalsSpec
 from flows.execution.stage import Stage
 from flows.extract.source import Extract
 from flows.extract.table import Table
 from flows.extract.values.column import SECOND, State
-from flows.inputs.checked import History, IidCheck
+from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
-from flows.inputs.fitted import Fitted, FittedGroup, Outlook, Period
+from flows.inputs.fitted import Fitted, FittedGroup, Period
 from flows.inputs.job import InputJob, workers_of
 from flows.kinds.base import Kind, Others
-from flows.kinds.daily import daily_data, history_of
 from flows.kinds.distribution_jobs import FitJob, fit_all
 from flows.kinds.examining import series_of
-from flows.kinds.forecasts import outlook_of_arrivals
-from flows.kinds.volumes import daily_volumes
 from flows.transform import counts, studies
 from flows.transform.calendar import (
     CountedWindow,
@@ -40,9 +37,9 @@ from flows.transform.calendar import (
     count_arrivals,
     hours_of_week,
 )
-from flows.transform.days import archive_of, day_figures
+from flows.transform.days import archive_of, with_hourly_counts
 from flows.transform.measures import Measurement, Measurer
-from flows.transform.observations import Audit, Observations
+from flows.transform.observations import Observations
 from flows.transform.observe import Observed, account, in_scope
 from flows.transform.unfinished import FollowUp
 from modeling import replicates
@@ -51,12 +48,20 @@ from modeling.arrivals.fit import ArrivalChoices, ArrivalFit, fit_arrivals
 from modeling.arrivals.mix import hourly_shares, with_absent
 from modeling.arrivals.poisson_tests import count_residuals, operational_times
 from modeling.arrivals.precision import rate_interval
-from modeling.arrivals.rates import estimate_rates
 from modeling.arrivals.timetable import fit_timetable
 from modeling.bins import Binned
-from modeling.forecasting.series import THURSDAY, DailySeries
-from modeling.forecasting.special_days import Effect, estimate_effects
-from modeling.forecasting.volume import HORIZON
+from modeling.days.series import THURSDAY
+from modeling.days.table import Days
+from modeling.forecasting.outlook import (
+    Outlook,
+    arrival_outlook,
+    factors_of,
+    forecast_days,
+    share_levels,
+    weekly_hours,
+)
+from modeling.forecasting.special_days import estimate_effects
+from modeling.forecasting.volume import HORIZON, LONGEST_HISTORY
 from modeling.models import ArrivalShare
 from modeling.variables import FitSettings
 from nightfit.arrays import Json
@@ -67,12 +72,12 @@ from nightfit.clock import Clock
 from nightfit.units import SECONDS_IN
 from nightfit.variable import Variable
 from reports.evidence import FitEvidence
+from reports.narrative import forecast as sentences
 from reports.narrative.arrivals import FittedArrivals, describe_arrivals
 from reports.narrative.iid import iid_json
 from reports.narrative.populations import title
 from reports.parameters import Entry
 
-HOUR_SECONDS = 3600
 FEWEST_IN_A_SLOT = 30  # a timetable's records fall on few times, whose delays can differ widely
 
 
@@ -83,8 +88,6 @@ class ArrivalsCheck(IidCheck):
     verdict: IidVerdict
     calendar: Calendar  # of the current regime
     window: CountedWindow
-    volumes: DailySeries | None  # where they can be forecast, back into the archive
-    effects: Mapping[int, Effect]  # of the calendar on those
 
 
 class ArrivalsKind(Kind[ArrivalsSpec, ArrivalsCheck]):
@@ -130,23 +133,38 @@ class ArrivalsKind(Kind[ArrivalsSpec, ArrivalsCheck]):
         return FollowUp(rows).of_rows(Measurement(), spec.split_by)[0]
 
     def archive(self, extracts: Sequence[Extract], seen: Observations) -> dict[int, float]:
-        return archive_of(self.spec, extracts, seen)
+        """What the logs no longer tell is as earlier releases have kept it."""
+        prior = self.job.comparable_prior
+        return Track.from_json(prior.track if prior else None).volumes | archive_of(
+            self.spec, extracts, seen
+        )
+
+    @property
+    def may_close(self) -> bool:
+        spec = self.spec
+        return not (spec.is_study or spec.holes is True or spec.missing_rows == "unobserved")
 
     @property
     def charts_baseline(self) -> bool:
         return not self.spec.is_study
 
-    def figures(self, seen: Observations, audit: Audit, end: int) -> DayFigures | None:
-        return day_figures(seen, audit, end, True)
+    def with_values(self, days: Days, seen: Observations) -> Days:
+        return with_hourly_counts(days, seen)
 
-    @property
-    def rules(self) -> Rules:
-        """What the config says about counting the arrivals."""
-        spec = self.spec
+    def with_coverage(self, cleaned: CleanedInput) -> CleanedInput:
+        """Silences in the timestamps tell how much of each day was observed."""
+        spec, days = self.spec, cleaned.days
         holes = seconds_in(spec.holes) if isinstance(spec.holes, str) else spec.holes
         plain = spec.heaps is None and spec.process == "poisson"
         heaps = False if spec.scheduled or plain else spec.heaps
-        return Rules(self.job.excluded_days, self.config.seed, holes, heaps)
+        rules = Rules(self.config.seed, holes, heaps, spec.cycle)
+        counted = count_arrivals(cleaned.observations, cleaned.audit, cleaned.window, days, rules)
+        days, effects = days and counted.covering(days, cleaned.ends_at_midnight), {}
+        if days and not (spec.is_study or spec.scheduled):
+            effects = estimate_effects(
+                days.volumes().latest(LONGEST_HISTORY), cleaned.specials, days.end + HORIZON
+            )
+        return replace(cleaned, days=days, effects=effects, counted=counted)
 
     def choices(self, undated: bool) -> ArrivalChoices:
         """What the config settles about the process."""
@@ -161,26 +179,10 @@ class ArrivalsKind(Kind[ArrivalsSpec, ArrivalsCheck]):
             process, cycle, interval, spec.busyness, spec.bursts, spec.batches, hour
         )
 
-    def history(self, cleaned: CleanedInput) -> History:
-        job, spec = self.job, self.spec
-        rules = replace(self.rules, excluded=[*job.excluded_days, *cleaned.atypical_days])
-        window = count_arrivals(cleaned.observations, cleaned.audit, cleaned.window, rules)
-        calendar = window.calendar
-        hourly = estimate_rates(calendar, spec.cycle, HOUR_SECONDS)
-        totals, expected = calendar.counts.sum(axis=1), hourly.expected(calendar).sum(axis=1)
-        volumes, effects = None, {}
-        if cleaned.window and not (spec.is_study or spec.scheduled):
-            volumes = daily_volumes(job, cleaned, window, hourly.rates)
-            effects = estimate_effects(volumes, cleaned.specials, volumes.end + HORIZON)
-        self._counted = window, hourly, volumes, effects
-        data = daily_data(job, cleaned, window, self.watched())
-        return history_of(
-            job, cleaned, data, course_of_volume(totals, expected, window.first_day), effects
-        )
-
     def check(self, cleaned: CleanedInput, history: History) -> ArrivalsCheck:
         """Under an NHPP, the interarrival times are IID once they are rescaled by the rate."""
-        (window, hourly, volumes, effects), seed = self._counted, self.config.seed
+        window, seed = cleaned.counted, self.config.seed
+        assert window is not None
         current, calendar = self.current(cleaned, history.regime), window.calendar
         if (since := history.regime.since) is not None:
             calendar = calendar.only(window.first_day + np.arange(len(calendar.counts)) >= since)
@@ -189,10 +191,10 @@ class ArrivalsKind(Kind[ArrivalsSpec, ArrivalsCheck]):
             verdict = deviations[0].verdict
         elif calendar.counted:
             verdict = judge_iid(
-                count_residuals(calendar, hourly.expected(calendar)), seed, serial=False
+                count_residuals(calendar, window.hourly.expected(calendar)), seed, serial=False
             )
         else:
-            rescaled = np.diff(operational_times(calendar, hourly.expected(calendar)))
+            rescaled = np.diff(operational_times(calendar, window.hourly.expected(calendar)))
             verdict = judge_iid(rescaled, seed, serial=False)
         split = populations.by_level({name: current.labels[name] for name in self.spec.split_by})
         return ArrivalsCheck(
@@ -202,8 +204,6 @@ class ArrivalsKind(Kind[ArrivalsSpec, ArrivalsCheck]):
             verdict=verdict,
             calendar=calendar,
             window=window,
-            volumes=volumes,
-            effects=effects,
         )
 
     def fit(self, cleaned: CleanedInput, checked: ArrivalsCheck, others: Others) -> Fitted:
@@ -219,6 +219,13 @@ class ArrivalsKind(Kind[ArrivalsSpec, ArrivalsCheck]):
         )
         factor = spec.per_day / (process.rates.mean_rate * day) if spec.per_day else None
         groups = _groups(cleaned, checked, fit)
+        models = Fitted(
+            process,
+            groups=tuple(group for group, _ in groups),
+            observed=ObservedTime(window.first_day, calendar.exposure),
+        )
+        if job.models_only:
+            return models
         found = FittedArrivals(
             calendar=calendar,
             daily_totals=window.calendar.counts.sum(axis=1),
@@ -244,10 +251,10 @@ class ArrivalsKind(Kind[ArrivalsSpec, ArrivalsCheck]):
         figures = arrival_figures(seen, window, calendar, SECONDS_IN[self.config.unit] * SECOND)
         figures = replace(figures, keys=frozenset(spec.model_fields_set), factor=factor or 1.0)
         resampled = replicates.of_arrivals(calendar, process, job.seed, checked.verdict.blocks)
-        return Fitted(
+        return replace(
+            models,
             model=process,
             description=describe_arrivals(found),
-            groups=tuple(group for group, _ in groups),
             period=Period(
                 regime.since or window.first_day, window.first_day + len(calendar.counts) - 1
             ),
@@ -260,7 +267,6 @@ class ArrivalsKind(Kind[ArrivalsSpec, ArrivalsCheck]):
                 *mistaken_for_volume(cleaned.audit.unfinished, regime),
                 *arrival_findings(calendar, fit.rates, cleaned.audit.watch, seen.undated),
             ),
-            observed=ObservedTime(window.first_day, calendar.exposure),
         )
 
     def _timetable(
@@ -274,20 +280,23 @@ class ArrivalsKind(Kind[ArrivalsSpec, ArrivalsCheck]):
         return fit_timetable(checked.calendar, deviations, fit.variable, day), fit.evidence
 
     def forecast(
-        self, cleaned: CleanedInput, checked: ArrivalsCheck, fitted: Fitted
+        self, cleaned: CleanedInput, days: Days, checked: ArrivalsCheck, fitted: Fitted
     ) -> Outlook | None:
-        if not (isinstance(fitted.model, RateProcess) and checked.volumes and cleaned.figures):
+        process, effects, groups = fitted.model, cleaned.effects, checked.split.groups
+        dates = self.current(cleaned, checked.regime).days
+        if self.spec.is_study or dates is None or not isinstance(process, RateProcess):
             return None
-        return outlook_of_arrivals(
-            self.job,
-            cleaned,
-            checked,
-            fitted.model,
-            cleaned.figures,
-            checked.volumes,
-            checked.effects,
-            fitted.forecast,
+        volume = forecast_days(process, days, effects, fitted.forecast)
+        levels = share_levels(dates, [group.members for group in groups])
+        week = weekly_hours(process).sum(axis=1)
+        reason = sentences.of_volume(
+            volume, week, days.end, cleaned.specials, effects, fitted.forecast
         )
+        reason += sentences.of_mix([title(group.levels) for group in groups], levels)
+        outlook = arrival_outlook(process, days, volume, effects, cleaned.atypical_days).adding(
+            reason=reason
+        )
+        return outlook.adding(group_factors=factors_of(levels)) if any(levels) else outlook
 
     def iid(self, checked: ArrivalsCheck) -> Json:
         """Their dependence is in the process's own components, so the verdict decides nothing."""

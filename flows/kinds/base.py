@@ -6,24 +6,25 @@ from dataclasses import replace
 from typing import Generic, Literal, TypeVar
 
 from checks import populations
+from checks.history import History
 from checks.iid import IidVerdict
 from checks.populations import Split
 from checks.regimes import Regime
-from checks.scorecard import DayFigures
 from flows.config.inputs import InputConfig, QuantitySpec
 from flows.execution.stage import Stage
 from flows.extract.source import Extract
 from flows.extract.table import Table
-from flows.inputs.checked import History, IidCheck
+from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
-from flows.inputs.fitted import Fitted, Outlook, ReplayInput
+from flows.inputs.fitted import Fitted, ReplayInput
 from flows.inputs.job import InputJob
-from flows.kinds.daily import daily_data, history_of
-from flows.transform.days import day_figures
+from flows.transform.days import with_means
 from flows.transform.measures import Measurement, Measurer
-from flows.transform.observations import Audit, Observations
+from flows.transform.observations import Observations
 from flows.transform.observe import Observed, account, in_scope
 from modeling.bins import Binned
+from modeling.days.table import Days
+from modeling.forecasting.outlook import Outlook
 from modeling.replicates import Resampling
 from nightfit.arrays import Json
 from nightfit.variable import Variable
@@ -45,6 +46,11 @@ class Kind(ABC, Generic[Spec, Checked]):
     signal = "mix"  # what a change of regime is a change in
     counts_gaps = False  # and not jobs, among what is unfinished
     has_scorecard = False  # whether its forecasts are scored
+
+    @property
+    def may_close(self) -> bool:
+        """Whether a weekday that has stopped having records can be taken as closed."""
+        return True
 
     @property
     def charts_baseline(self) -> bool:
@@ -81,20 +87,22 @@ class Kind(ABC, Generic[Spec, Checked]):
         """The volume of each day before the window, if it is forecast."""
         return {}
 
-    def figures(self, seen: Observations, audit: Audit, end: int) -> DayFigures | None:
-        """The figures of each day before `end`."""
-        return day_figures(seen, audit, end, False)
+    def with_values(self, days: Days, seen: Observations) -> Days:
+        """The table of days, with the figure by which the input is followed from day to day."""
+        return with_means(days, seen)
+
+    def with_coverage(self, cleaned: CleanedInput) -> CleanedInput:
+        """The same records, with whatever their times add to what is known of each day."""
+        return cleaned
 
     def watched(self) -> Sequence[str]:
         """The columns whose mix of levels is watched for drift."""
         return self.config.parts(self.job.name)[self.name].split_by
 
-    def history(self, cleaned: CleanedInput) -> History:
-        """How it has changed from day to day."""
-        return history_of(self.job, cleaned, daily_data(self.job, cleaned, None, self.watched()))
-
-    def forecast(self, cleaned: CleanedInput, checked: Checked, fitted: Fitted) -> Outlook | None:
-        """The days ahead, where the records have dates."""
+    def forecast(
+        self, cleaned: CleanedInput, days: Days, checked: Checked, fitted: Fitted
+    ) -> Outlook | None:
+        """The days ahead, for a kind that has a forecast."""
         return None
 
     def replay_role(self, seen: Observations) -> Literal["arrivals", "service"] | None:

@@ -6,21 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from checks import populations
+from checks.history import History
 from checks.iid import judge_iid
 from checks.records import Reason
 from flows.config.inputs import CategorySpec
-from flows.inputs.checked import History, IidCheck
+from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
-from flows.inputs.fitted import Fitted, FittedGroup, Outlook
+from flows.inputs.fitted import Fitted, FittedGroup
 from flows.kinds.base import Kind, Others
-from flows.kinds.forecasts import outlook_of_category
 from flows.transform.measures import Measurement, Measurer, Unlogged
 from flows.transform.unfinished import FollowUp
 from modeling.bins import Binned
+from modeling.days.table import Days
 from modeling.dependence.records import MOST_EXAMINED
+from modeling.forecasting.outlook import Outlook, factors_of, share_levels
 from modeling.labels import BLANK
 from modeling.models import Categorical
+from reports.narrative import forecast as sentences
 from reports.narrative.categories import describe_category
+
+MOST_FOLLOWED = 8  # of the levels; the rarer ones' daily shares are mostly noise
 
 
 class CategoryKind(Kind[CategorySpec, IidCheck]):
@@ -70,10 +75,19 @@ class CategoryKind(Kind[CategorySpec, IidCheck]):
             replicates={"model": resampling.of_levels(labels, whole.levels), "groups": resampled},
         )
 
-    def forecast(self, cleaned: CleanedInput, checked: IidCheck, fitted: Fitted) -> Outlook | None:
-        assert isinstance(fitted.model, Categorical)
-        if cleaned.figures is None:
-            return None
-        return outlook_of_category(
-            self.spec.column, cleaned, checked, fitted.model, cleaned.figures
+    def forecast(
+        self, cleaned: CleanedInput, days: Days, checked: IidCheck, fitted: Fitted
+    ) -> Outlook:
+        model, current = fitted.model, self.current(cleaned, checked.regime)
+        assert isinstance(model, Categorical) and current.days is not None
+        common, labels = list(model.shares)[:MOST_FOLLOWED], current.labels[self.spec.column]
+        found = dict(
+            zip(
+                common,
+                share_levels(current.days, [labels.among([e]) for e in common]),
+                strict=False,
+            )
         )
+        levels = [found.get(name) for name in model.levels]
+        reason = sentences.of_mix(model.levels, levels).strip() or sentences.STEADY_MIX
+        return Outlook({"factors": factors_of(levels), "reason": reason})

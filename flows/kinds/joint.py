@@ -8,12 +8,13 @@ import numpy as np
 
 from checks.dependence import Examined
 from checks.findings import Finding
+from checks.history import History
 from checks.iid import IidStatus, judge_iid
 from checks.last_check.release import JointFigures
 from checks.records import Reason
 from flows.config.inputs import JointSpec
 from flows.extract.table import Table
-from flows.inputs.checked import History, IidCheck
+from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
 from flows.inputs.fitted import Fitted
 from flows.inputs.job import InputJob, workers_of

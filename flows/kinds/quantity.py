@@ -8,11 +8,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from checks.change_points import course_of_values
 from checks.dependence import Examined, Settled
 from checks.drift.findings import DriftStatus
 from checks.findings import Finding
 from checks.heterogeneity import suggest_columns
+from checks.history import History
 from checks.iid import IidVerdict
 from checks.last_check.gaps import Cause
 from checks.last_check.release import PopulationFigures, QuantityFigures
@@ -21,27 +21,31 @@ from checks.review import outlier_findings, pace_findings, pooling_finding, unli
 from flows.config.fields import in_unit
 from flows.config.inputs import QuantitySpec
 from flows.extract.table import Table
-from flows.inputs.checked import History, IidCheck
+from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
-from flows.inputs.fitted import Fitted, FittedGroup, Outlook
+from flows.inputs.fitted import Fitted, FittedGroup
 from flows.inputs.job import workers_of
 from flows.kinds.base import Kind, Others
-from flows.kinds.daily import daily_data, history_of
-from flows.kinds.distribution_jobs import DistributionFit, FitJob, fit_all
+from flows.kinds.distribution_jobs import DistributionFit, FitJob, fit_all, fit_variable
 from flows.kinds.examining import examine, series_of, timing_of
-from flows.kinds.forecasts import outlook_of_quantity
+from flows.transform.calendar import hours_of_week
 from flows.transform.measures import Measurement, Measurer
 from flows.transform.observations import Observations
 from flows.transform.observe import Observed
 from modeling.bins import Binned
-from modeling.dependence.records import Series
+from modeling.days.table import Days
+from modeling.dependence.records import MOST_EXAMINED, Series
 from modeling.dependence.rescaling import rescaled
 from modeling.fitting.outliers import Outliers, find_outliers
+from modeling.forecasting.level import PresentLevel
+from modeling.forecasting.outlook import Outlook, factors_of, mean_levels, quantity_outlook
+from modeling.forecasting.smoothing import AVERAGED_WEEKS
 from modeling.labels import Labels
-from modeling.survival.curve import complete
 from modeling.variables import FitSettings
 from nightfit.arrays import Json, Mask
 from nightfit.units import SECONDS_IN
+from nightfit.variable import Variable
+from reports.narrative import forecast as sentences
 from reports.narrative.iid import iid_json
 from reports.narrative.populations import title
 from reports.narrative.quantities import FittedPopulation, FittedQuantity, describe_quantity
@@ -109,14 +113,6 @@ class QuantityKind(Kind[Spec, QuantityCheck]):
                 )
                 found.append(own._replace(observations=replace(seen, labels=seen.labels | which)))
         return Observed.join(found)
-
-    def history(self, cleaned: CleanedInput) -> History:
-        data, course = daily_data(self.job, cleaned, None, self.watched()), None
-        if data and data.values is not None:
-            course = course_of_values(
-                complete(data.values, data.censored, self.config.seed), data.days
-            )
-        return history_of(self.job, cleaned, data, course)
 
     def check(self, cleaned: CleanedInput, history: History) -> QuantityCheck:
         current = self.current(cleaned, history.regime)
@@ -207,6 +203,8 @@ class QuantityKind(Kind[Spec, QuantityCheck]):
                 checked.populations, self._previous_models(checked), strict=True
             )
         ]
+        if job.models_only:
+            return self._models(checked, workers.map(fit_variable, jobs))
         fits, resampled, figures = workers.together(
             partial(fit_all, jobs, workers),
             partial(self._replicates, cleaned, checked),
@@ -236,20 +234,24 @@ class QuantityKind(Kind[Spec, QuantityCheck]):
             unfinished=cleaned.audit.unfinished,
         )
         scale = 1.0 if factor is None else factor
-        model, *of_groups = (
+        variables = [
             rescaled(each.variable, scale, settings.bounds, settings.discrete) for each in fits
-        )
-        # A split that leaves one group is still published, so that its levels can be asked for.
-        pairs = zip(checked.split.groups, of_groups or [model], strict=False)
-        return Fitted(
-            model=model,
+        ]
+        return replace(
+            self._models(checked, variables),
             description=describe_quantity(found),
-            groups=tuple(FittedGroup(group.levels, group.share, own) for group, own in pairs),
             replicates=resampled,
             forecast=factor is not None,
             intervals={"mean": interval} if interval and factor is None else {},
             figures=replace(figures, factor=scale),
             findings=tuple(self._findings(checked, fits, interval)),
+        )
+
+    def _models(self, checked: IidCheck, variables: Sequence[Variable]) -> Fitted:
+        """A split that leaves one group is still published, so that its levels can be asked for."""
+        pairs = zip(checked.split.groups, variables[1:] or variables, strict=False)
+        return Fitted(
+            variables[0], groups=tuple(FittedGroup(g.levels, g.share, own) for g, own in pairs)
         )
 
     def _previous_models(self, checked: IidCheck) -> list[Json | None]:
@@ -284,11 +286,27 @@ class QuantityKind(Kind[Spec, QuantityCheck]):
         )
 
     def forecast(
-        self, cleaned: CleanedInput, checked: QuantityCheck, fitted: Fitted
-    ) -> Outlook | None:
-        if cleaned.figures is None:
-            return None
-        return outlook_of_quantity(self.job, cleaned, checked, fitted, cleaned.figures)
+        self, cleaned: CleanedInput, days: Days, checked: QuantityCheck, fitted: Fitted
+    ) -> Outlook:
+        seen, model, groups = cleaned.observations, fitted.model, checked.split.groups
+        current = self.current(cleaned, checked.regime)
+        assert (
+            isinstance(model, Variable) and current.values is not None and current.wall is not None
+        )
+        levels: list[PresentLevel | None] = [None] * (1 + len(groups))
+        if not (fitted.forecast or model.distribution.whole):
+            series = Series(current.values, current.censored, days=current.days)
+            levels = mean_levels(series, current.weights, [group.members for group in groups])
+        by_title = {title(group.levels): own for group, own in zip(groups, levels[1:], strict=True)}
+        hours = hours_of_week(current.wall[:: len(current) // MOST_EXAMINED + 1])
+        recent = seen.since(days.end - 7 * AVERAGED_WEEKS) or seen
+        assert recent.values is not None
+        return quantity_outlook(model, days, levels[0], hours, recent.values).adding(
+            group_factors=factors_of(levels[1:]),
+            reason=sentences.of_level(
+                model.distribution.mean(), self.job.unit, levels[0], by_title
+            ),
+        )
 
     def iid(self, checked: QuantityCheck) -> Json:
         """Each group has a verdict of its own, but they share the input's resampling."""

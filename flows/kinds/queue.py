@@ -48,12 +48,11 @@ def customers_of(
     return as_customers(records, arrivals.fitted.observed, since, limits, config.unit, config.seed)
 
 
-def group_indices(arrivals: Fitted, duration: Fitted) -> list[int | None]:
-    """For each group of the arrivals, the duration's group that its users draw from, if any."""
-    own = [group.levels for group in duration.groups]
+def matching_groups(arrivals: Fitted, other: Fitted) -> list[int | None]:
+    """For each group of the arrivals, the other model's group that has its first levels, if any."""
+    own = [group.levels for group in other.groups]
     firsts = ({column: each[0] for column, each in g.levels.items()} for g in arrivals.groups)
-    indices = [matching(own, levels) for levels in firsts]
-    return indices if len(own) > 1 and any(index is not None for index in indices) else []
+    return [matching(own, levels) for levels in firsts]
 
 
 def trial_of(
@@ -68,7 +67,8 @@ def trial_of(
 
     def by_group(name: str) -> ByGroup:
         fitted = inputs[name].fitted
-        indices = group_indices(arrivals, fitted)
+        indices = matching_groups(arrivals, fitted)
+        indices = indices if len(fitted.groups) > 1 and any(i is not None for i in indices) else []
         models = [
             fitted.model,
             *(fitted.groups[i].model if i is not None else fitted.model for i in indices),

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+from checks.history import History
 from checks.model_findings import routing_findings
 from checks.records import Reason
 from checks.routes import FEWEST_CASES, find_contexts, split_routes
 from flows.config.inputs import RoutingSpec
-from flows.inputs.checked import History, IidCheck
+from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
 from flows.inputs.fitted import Fitted, FittedGroup
 from flows.kinds.base import Kind, Others

@@ -4,22 +4,22 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from checks.drift.findings import Moved
+from checks.history import History
 from checks.model_findings import staffing_findings
 from checks.records import Reason
-from checks.scorecard import DayFigures
 from flows.config.fields import seconds_in
 from flows.config.inputs import StaffingSpec
 from flows.extract.values.column import State
-from flows.inputs.checked import History, IidCheck
+from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
 from flows.inputs.fitted import Duty, Fitted, ReplayInput
 from flows.inputs.job import InputJob
 from flows.kinds.base import Kind, Others
-from flows.kinds.daily import course_of_duty, history_of
 from flows.kinds.queue import calibrated, customers_of, trial_of
-from flows.transform.duty import COUNTS_AN_HOUR, RESOURCE, as_counts, duty_of, with_hours_on_duty
+from flows.transform.duty import COUNTS_AN_HOUR, RESOURCE, duty_of, with_hours_on_duty
 from flows.transform.measures import Measurement, Measurer
-from flows.transform.observations import Audit, Observations
+from flows.transform.observations import Observations
+from modeling.days.table import Coverage, Days
 from modeling.labels import BLANK
 from modeling.staffing import Calibration, DutyLog
 from reports.narrative.staffing import FittedStaffing, describe_staffing
@@ -43,29 +43,16 @@ class StaffingKind(Kind[StaffingSpec, IidCheck]):
     def charts_baseline(self) -> bool:
         return False
 
-    def figures(self, seen: Observations, audit: Audit, end: int) -> DayFigures | None:
-        figures = super().figures(seen, audit, end)
-        return (
-            with_hours_on_duty(figures, duty_of(seen, self.config.unit))
-            if figures and len(seen)
-            else figures
-        )
+    def with_values(self, days: Days, seen: Observations) -> Days:
+        return with_hours_on_duty(days, duty_of(seen, self.config.unit)) if len(seen) else days
 
-    def _duty(self, cleaned: CleanedInput) -> DutyLog:
-        return duty_of(
-            cleaned.observations,
-            self.config.unit,
-            [*self.job.excluded_days, *cleaned.atypical_days],
-        )
-
-    def history(self, cleaned: CleanedInput) -> History:
-        if cleaned.observations.undated:
-            return history_of(self.job, cleaned, None)
-        data = as_counts(self._duty(cleaned), cleaned.ends_at_midnight)
-        history = history_of(self.job, cleaned, data, course_of_duty(data))
-        if history.regime.since == data.days[0] + 1:  # its course leaves out the first day
-            history = replace(history, regime=replace(history.regime, since=None, start=0))
-        return history
+    def with_coverage(self, cleaned: CleanedInput) -> CleanedInput:
+        """The log begins, and may end, in the middle of someone's shift."""
+        days, dates = cleaned.days, cleaned.observations.days
+        if days is None or dates is None:
+            return cleaned
+        edges = dates[:1] if cleaned.ends_at_midnight else dates[[0, -1]]
+        return replace(cleaned, days=days.with_partial(edges.tolist()))
 
     def check(self, cleaned: CleanedInput, history: History) -> IidCheck:
         in_hours = tuple(
@@ -78,7 +65,10 @@ class StaffingKind(Kind[StaffingSpec, IidCheck]):
 
     def fit(self, cleaned: CleanedInput, checked: IidCheck, others: Others) -> Fitted:
         """`others` are the inputs of the replay whose recorded waits it is calibrated to."""
-        log, regime = self._duty(cleaned), checked.regime
+        unobserved = cleaned.days_having(
+            Coverage.MISSING, Coverage.SPECIAL, Coverage.OUTDATED, Coverage.EXCLUDED
+        )
+        log, regime = duty_of(cleaned.observations, self.config.unit, unobserved), checked.regime
         log = log.only(log.days >= (regime.since or log.first_day))
         calibration = _calibration(self.job, log, others)
         gap = seconds_in(self.spec.longest_gap) if self.spec.longest_gap else log.usual_gap

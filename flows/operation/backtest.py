@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from checks.dates import date_of, day_number
-from checks.scorecard import DAYS_AHEAD, Score, Scorecard, Track
+from checks.scorecard import Score, Scorecard, Track
 from checks.span import first_and_last_day
 from flows.config.project import Config
 from flows.execution.progress import report_progress
@@ -18,6 +18,7 @@ from flows.stages.check_iid import check_iid
 from flows.stages.clean import clean
 from flows.stages.fit import fit
 from flows.stages.pull import locate_logs, pull
+from modeling.forecasting.outlook import DAYS_AHEAD
 from nightfit.errors import ConfigError, EmptySourceError, ModelError
 from reports.store.local import locked
 
@@ -114,5 +115,5 @@ def _night(
             fitted = fit(job, cleaned, check_iid(job, cleaned), {})
         except ModelError:
             continue
-        if fitted and cleaned.figures:
-            yield job.name, advanced(tracks[job.name], cleaned.figures, fitted.outlook, {}, speaks)
+        if fitted and cleaned.days:
+            yield job.name, advanced(tracks[job.name], cleaned.days, fitted.outlook, {}, speaks)

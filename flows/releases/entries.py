@@ -81,10 +81,10 @@ def _track(decision: Decision) -> Track:
     """The input's days and scores, with tonight's."""
     prior, fitted = decision.job.comparable_prior, decision.fitted
     track = Track.from_json(prior.track if prior else None)
-    if decision.figures is None:
+    if decision.table is None:
         return track
     outlook = fitted.outlook if fitted else None
-    track = advanced(track, decision.figures, outlook, decision.specials, decision.hold is None)
+    track = advanced(track, decision.table, outlook, decision.specials, decision.hold is None)
     return (
         with_baseline(track, decision.monitor) if kind_of(decision.job).charts_baseline else track
     )
@@ -156,7 +156,6 @@ def _tonight(
         *fitted.findings,
         *_of_replays(job, validations),
     ]
-    findings += fitted.outlook.findings if fitted.outlook else ()
     findings += findings_of(compared, entry.records, entry.summary.get("per_day", 0.0), counted)
     entry = replace(entry, last_check=tuple(each.to_json() for each in compared))
     evidence = InputEvidence(sections=description.sections)

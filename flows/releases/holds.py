@@ -13,7 +13,6 @@ from checks.model_findings import unfinished_findings
 from checks.quality.verdict import Verdict
 from checks.record_findings import duplicate_findings, gate_findings
 from checks.records import Records
-from checks.scorecard import DayFigures
 from flows.execution.runner import Pending
 from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
@@ -21,6 +20,7 @@ from flows.inputs.fitted import Fitted
 from flows.inputs.job import InputJob
 from flows.kinds.catalogue import kind_of
 from flows.kinds.stated import fallback
+from modeling.days.table import Days
 from modeling.forecasting.special_days import Special
 from nightfit.errors import (
     EmptySourceError,
@@ -53,7 +53,7 @@ class Decision:
     drift: DriftVerdict = field(default_factory=DriftVerdict)
     monitor: Monitor | None = None
     source_changes: tuple[SourceFinding, ...] = ()
-    figures: DayFigures | None = None
+    table: Days | None = None
     specials: Mapping[int, Special] = field(default_factory=dict)
     repeatable: bool = True  # whether the same logs would give the same decision again
 
@@ -104,7 +104,7 @@ def _decide(
         days=(cleaned.through, cleaned.new_since),
         late_logs=cleaned.late_logs,
         source_changes=cleaned.source_changes,
-        figures=cleaned.figures,
+        table=cleaned.days,
         specials=cleaned.specials,
     )
     if not quality.passed:

@@ -6,29 +6,30 @@ from dataclasses import replace
 import numpy as np
 
 from checks.drift.monitor import Monitor
-from checks.scorecard import DayFigures, Track
-from flows.inputs.fitted import Outlook
+from checks.scorecard import Track
+from modeling.days.table import Days
+from modeling.forecasting.outlook import Outlook
 from modeling.forecasting.special_days import Special
 from reports.narrative.forecast import special_name
 
 
 def advanced(
     track: Track,
-    figures: DayFigures,
+    figures: Days,
     outlook: Outlook | None,
     specials: Mapping[int, Special],
     served: bool = True,
 ) -> Track:
     """The track after a night. With no `outlook` the records failed, and so score nothing."""
-    whole: list[int] = []
     if outlook and outlook.volumes:
         known = np.isfinite(outlook.volumes.values)
-        whole = outlook.volumes.days[known].tolist()
-        volumes = dict(zip(whole, outlook.volumes.values[known].tolist(), strict=True))
-        track = replace(track, volumes=volumes)
-    elif outlook:
-        whole = list(range(figures.first, figures.first + len(figures.counts)))
-    track = track.with_days(figures, whole)
+        pairs = zip(
+            outlook.volumes.days[known].tolist(),
+            outlook.volumes.values[known].tolist(),
+            strict=True,
+        )
+        track = replace(track, volumes=dict(pairs))
+    track = track.with_days(figures, scored=outlook is not None)
     if served and outlook and outlook.statement:
         track = track.with_forecast(outlook.statement, outlook.expectations)
     named = {day: special_name(each) for day, each in specials.items() if day in track.days}

@@ -1,23 +1,25 @@
 """Clean: derive an input's observations from its sources, and flag the records that are dirty."""
 
 from collections.abc import Mapping, Sequence
-
-import numpy as np
+from dataclasses import replace
 
 from checks.findings import Finding
+from checks.model_findings import closure_findings
 from checks.records import Reason
 from flows.extract import column_plan
-from flows.inputs.cleaned import CleanedInput, Header, atypical_among
+from flows.extract.window import Window
+from flows.inputs.cleaned import CleanedInput, Header
 from flows.inputs.job import InputJob
 from flows.inputs.pulled import PulledSource
 from flows.kinds.catalogue import kind_of
 from flows.stages import log
 from flows.transform import idle_settings
-from flows.transform.days import without_days
+from flows.transform.days import daily_counts_of, immature_days, with_dirt, without_days
 from flows.transform.observations import Audit
 from flows.transform.observe import unused_columns_of
 from flows.transform.record_columns import RecordColumns, sample_records
 from flows.transform.special_days import special_days
+from modeling.days.table import Coverage, Days
 from modeling.forecasting.volume import HORIZON, LONGEST_HISTORY
 from nightfit.errors import SourceError, suggest
 from reports.store.manifest import Status
@@ -33,30 +35,20 @@ def clean(job: InputJob, sources: Mapping[str, PulledSource]) -> CleanedInput:
     tables = {name: source.extract.table for name, source in sources.items()}
     observations, audit, columns = kind.observe(tables)
     _refuse_unreadable(job, audit)
-    window, figures, specials, archive = next(iter(tables.values())).window, None, {}, {}
-    on_special_days: dict[int, int] = {}
+    window, specials, archive = (
+        Window.spanning([t.window for t in tables.values() if t.window]),
+        {},
+        {},
+    )
     if window:
-        figures = kind.figures(observations, audit, window.end)
         specials = special_days(
             config, min(window.start, window.end - LONGEST_HISTORY), window.end + HORIZON
         )
         archive = kind.archive([each.extract for each in sources.values()], observations)
-        if specials and observations.days is not None:
-            edges = np.searchsorted(observations.days, np.add.outer(list(specials), [0, 1]))
-            on_special_days = dict(zip(specials, np.diff(edges)[:, 0].tolist(), strict=True))
-        observations, audit = without_days(observations, audit, atypical_among(specials))
     through, new_since = _new_days(job, audit.last_day)
     has_new_days = new_since is not None and audit.days is not None
     late = _late_files(job, sources, columns, through, new_since)
-    source, unused = next(iter(tables)), None
-    if any(part.suggests_columns for part in config.parts(job.name).values()):
-        unused = unused_columns_of(config, source, tables[source], observations)
-    records = audit.records
-    excluded = ", ".join(f"{count:,} {reason}" for reason, count in records.excluded.items())
-    log.info(
-        "%s: %s records used. Excluded: %s.", job.name, f"{records.used:,}", excluded or "none"
-    )
-    return CleanedInput(
+    cleaned = CleanedInput(
         observations=observations,
         audit=audit,
         all_records=sample_records(columns),
@@ -66,16 +58,44 @@ def clean(job: InputJob, sources: Mapping[str, PulledSource]) -> CleanedInput:
         through=through,
         new_since=new_since,
         headers=headers,
-        unused_columns=unused,
+        unused_columns=None,
         ends_at_midnight=all(table.window and table.window.end_stated for table in tables.values()),
         window=window,
         findings=_findings(job, sources),
         source_changes=tuple(found for each in sources.values() for found in each.changes),
-        figures=figures,
         specials=specials,
         archive=archive,
-        on_special_days=on_special_days,
     )
+    cleaned = with_days(job, cleaned)
+    records = cleaned.audit.records
+    excluded = ", ".join(f"{count:,} {reason}" for reason, count in records.excluded.items())
+    log.info(
+        "%s: %s records used. Excluded: %s.", job.name, f"{records.used:,}", excluded or "none"
+    )
+    if not any(part.suggests_columns for part in config.parts(job.name).values()):
+        return cleaned
+    source = next(iter(tables))
+    return replace(
+        cleaned,
+        unused_columns=unused_columns_of(config, source, tables[source], cleaned.observations),
+    )
+
+
+def with_days(job: InputJob, cleaned: CleanedInput) -> CleanedInput:
+    """Decide what each day was, and leave out the records that are no part of the typical week."""
+    kind, seen, audit, window = kind_of(job), cleaned.observations, cleaned.audit, cleaned.window
+    if window and window.start < window.end and seen.days is not None:
+        first, counts = daily_counts_of(seen, window, cleaned.archive)
+        days = Days.of(first, counts, job.excluded_days, cleaned.atypical_days, kind.may_close)
+        days = kind.with_values(with_dirt(days, audit), seen)
+        days = days.with_partial(immature_days(days, audit, seen.timezone))
+        seen, audit = without_days(seen, audit, cleaned.atypical_days, Reason.SPECIAL_DAY)
+        seen, audit = without_days(
+            seen, audit, days.having(Coverage.OUTDATED), Reason.CLOSED_WEEKDAY
+        )
+        findings = (*cleaned.findings, *closure_findings(days, audit.records))
+        cleaned = replace(cleaned, observations=seen, audit=audit, days=days, findings=findings)
+    return kind.with_coverage(cleaned) if seen.logged >= job.min_records else cleaned
 
 
 def _findings(job: InputJob, sources: Mapping[str, PulledSource]) -> tuple[Finding, ...]:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from checks.dates import day_text
 from checks.last_check.release import corrections_made
 from checks.model_findings import regime_findings, unfinished_findings
 from flows.inputs.checked import IidCheck
@@ -24,10 +25,14 @@ def fit(
         return None
     kind, seen, regime = kind_of(job), cleaned.observations, checked.regime
     fitted = kind.fit(cleaned, checked, others)
-    log.info("%s: %s", job.name, fitted.description.reason)
     period = None
     if seen.days is not None and not seen.undated:
         period = fitted.period or Period(regime.since or int(seen.days.min()), int(seen.days.max()))
+    if job.models_only:
+        return replace(fitted, period=period)
+    log.info("%s: %s", job.name, fitted.description.reason)
+    days = cleaned.days
+    outlook = kind.forecast(cleaned, days, checked, fitted) if days else None
     censored, unfinished = seen.censored is not None, cleaned.audit.unfinished
     findings = (
         *regime_findings(regime, kind.signal),
@@ -40,5 +45,5 @@ def fit(
         period=period,
         records=fitted.records or (seen.logged if regime.since is None else regime.records),
         corrections=corrections_made(regime, censored, unfinished, fitted.forecast),
-        outlook=kind.forecast(cleaned, checked, fitted),
+        outlook=outlook.adding(start=day_text(days.end)) if days and outlook else None,
     )

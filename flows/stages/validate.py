@@ -25,7 +25,7 @@ from flows.kinds.catalogue import kind_of
 from flows.kinds.queue import customers_of, servers_of, trial_of, with_own_staffing
 from flows.releases.holds import Decision
 from flows.stages import log
-from flows.stages.hold_out import Refitter
+from flows.stages.hold_out import HoldOut
 from modeling import replicates
 from modeling.models import summary_of
 from modeling.simulation import Queue
@@ -59,9 +59,9 @@ def replay_input(
     model, check = fitted.outcome(), checked.outcome()
     if not (isinstance(model, Fitted) and isinstance(check, IidCheck)):
         return None
-    seen = cleaned.result().observations
-    role = kind_of(job).replay_role(seen) if config.default_replays else None
-    return ReplayInput(job.name, model, seen, check.history.drift, role) if named or role else None
+    own = cleaned.result().for_refitting()
+    role = kind_of(job).replay_role(own.observations) if config.default_replays else None
+    return ReplayInput(job.name, model, own, check.history.drift, role) if named or role else None
 
 
 def validate_all(
@@ -118,7 +118,7 @@ def validate(job: ReplayJob) -> Validated | None:
         duty = inputs[spec.staffing].fitted.duty
     servers, refit = (
         servers_of(config, spec, inputs),
-        Refitter(config, spec, inputs, customers, trial),
+        HoldOut(config, spec, inputs, customers, trial),
     )
     result = replay(
         trial,

@@ -1,6 +1,5 @@
 """Lays an input's arrivals on a calendar that knows daylight saving and excluded dates."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,8 +15,11 @@ from flows.transform.unfinished import logged_share
 from modeling.arrivals.calendar import SLOT_SECONDS, SLOTS, SLOTS_AN_HOUR, Calendar, in_blocks
 from modeling.arrivals.counting import build_calendar, build_watched_calendar
 from modeling.arrivals.holes import HoleRule
+from modeling.arrivals.rates import WeeklyRates, estimate_rates
+from modeling.arrivals.watching import merged
 from modeling.blockwise import blockwise, count_each
-from modeling.forecasting.series import THURSDAY, weekday_of
+from modeling.days.series import THURSDAY, weekday_of
+from modeling.days.table import MOSTLY_OBSERVED, Coverage, Days
 from nightfit.arrays import Floats, Integers
 from nightfit.units import DAY_SECONDS
 
@@ -29,10 +31,10 @@ LEAST_LOGGED, AS_GOOD_AS_ALL = 0.5, 0.98  # of an hour's rows, in a log of finis
 class Rules:
     """What the config says about laying out an input's arrivals."""
 
-    excluded: Collection[int]  # days that count as not observed
     seed: int
     holes: HoleRule = None
     heaps: bool | None = None
+    cycle: str = "auto"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,23 @@ class CountedWindow:
     first_day: int
     passes: Floats  # the calendar's exposure before any hole was taken out
     logged: Floats  # by day and hour: the share of the arrivals that have their row by now
+    hourly: WeeklyRates  # provisional rates, by which to judge what was due
+
+    def covering(self, days: Days, ends_at_midnight: bool) -> Days:
+        """The table of days, with the share of each one's arrivals that fell in observed time."""
+        calendar, least = self.calendar, MOSTLY_OBSERVED * self.logged.mean(axis=1).max()
+        if calendar.sampled:  # a few hours of each day are all that a study means to have
+            return replace(
+                days.with_shares(self.first_day, calendar.exposure.mean(axis=1), 0), is_shaped=False
+            )
+        profiles = self.hourly.rates[calendar.weekdays]
+        due, seen = profiles.sum(axis=1), np.sum(profiles * calendar.exposure, axis=1)
+        shares = np.where(due > 0, seen / np.maximum(due, 1e-300), 1.0)
+        days = replace(
+            days.with_shares(self.first_day, shares, least), is_shaped=calendar.tick < DAY_SECONDS
+        )
+        # Dates alone cannot show where a log stops.
+        return days if days.is_shaped or ends_at_midnight else days.with_partial([days.end - 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +78,7 @@ def hours_of_week(wall: Integers) -> Integers:
 
 
 def count_arrivals(
-    seen: Observations, audit: Audit, window: Window | None, rules: Rules
+    seen: Observations, audit: Audit, window: Window | None, table: Days | None, rules: Rules
 ) -> CountedWindow:
     """Count the arrivals on a calendar. Stray dates at either end are left out."""
     wall, days = seen.wall, seen.days
@@ -68,8 +87,14 @@ def count_arrivals(
     first, last = _span(days, window)
     if watch:
         first, last = int(watch.periods[0, 0] // DAY), int((watch.periods[-1, 1] - 1) // DAY)
+    if watch and table and table.closures:  # a report has no rows for them, but they are known
+        closed = [day for day in table.having(Coverage.CLOSED) if weekday_of(day) in table.closures]
+        whole_days = np.add.outer(np.array(closed, np.int64), [0, 1]) * DAY
+        watch = replace(watch, periods=merged(np.concatenate([watch.periods, whole_days])))
     exposure = passes(first, last, seen.timezone)
-    for day in rules.excluded:
+    for day in (
+        table.having(Coverage.EXCLUDED, Coverage.SPECIAL, Coverage.OUTDATED) if table else ()
+    ):
         if first <= day <= last:
             exposure[day - first] = 0
     hours = first * DAY + np.arange(len(exposure) * 24) * HOUR
@@ -88,7 +113,10 @@ def count_arrivals(
     else:
         calendar = build_calendar(*grid, rules.holes, rules.heaps)
     thinned = calendar.exposure * np.repeat(logged, SLOTS_AN_HOUR, axis=1)
-    return CountedWindow(replace(calendar, exposure=thinned), first, exposure, logged)
+    calendar = replace(calendar, exposure=thinned)
+    return CountedWindow(
+        calendar, first, exposure, logged, estimate_rates(calendar, rules.cycle, HOUR / SECOND)
+    )
 
 
 def _span(days: Integers, window: Window | None) -> tuple[int, int]:

@@ -14,7 +14,7 @@ from flows.transform.calendar import ObservedTime
 from flows.transform.observations import Observations
 from modeling.arrivals.resolution import ticks_by_stretch
 from modeling.blockwise import blockwise, count_each
-from modeling.forecasting.series import weekday_of
+from modeling.days.series import weekday_of
 from modeling.simulation import Span
 from modeling.survival.curve import complete
 from nightfit.arrays import Floats, Integers, Mask
@@ -81,7 +81,7 @@ def as_customers(
     rows = np.flatnonzero(wanted)
     kept = min(1.0, limits[1] / max(len(rows), 1))
     if kept < 1:
-        rows = rows[mix(seen.positions[rows].astype(np.uint64)) < np.uint64(kept * 2.0**64)]
+        rows = rows[thinned(seen.positions[rows], kept)]
     seen, slots = seen[rows], slot[days[rows]]
     if len(seen) < FEWEST_CUSTOMERS or seen.wall is None or served.values is None:
         return None
@@ -105,6 +105,11 @@ def as_customers(
     times, groups = np.maximum(times[order], 0), _groups(seen, records.groups)
     log = Log(span, times, services, groups, found >= 0, stamped[order], seen.tick)
     return _with_waits(LoggedCustomers(log, first_day + chosen), seen, records, found)
+
+
+def thinned(positions: Integers, kept: float) -> Mask:
+    """Pick this share of the records, and the same ones of every input."""
+    return np.asarray(mix(positions.astype(np.uint64)) < np.uint64(kept * 2.0**64))
 
 
 def _unrounded(stamped: Floats, tick: float, rng: np.random.Generator) -> Floats:

@@ -1,55 +1,82 @@
-"""Each day's own figures, holidays included, and the volume of the days before the window."""
+"""Fills an input's table of days, holidays and the days before the window included."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from checks.records import Reason, Records
-from checks.scorecard import DayFigures
+from checks.scorecard import DAYS_KEPT
 from checks.span import first_and_last_day
 from flows.config.inputs import ArrivalsSpec
 from flows.extract.source import Extract
 from flows.extract.values import zones
 from flows.extract.values.column import DAY, HOUR
+from flows.extract.window import Window
 from flows.transform import counts, scope
 from flows.transform.observations import Audit, Observations
+from flows.transform.unfinished import logged_share
 from modeling.blockwise import count_each
+from modeling.days.table import MOSTLY_OBSERVED, Days
+from modeling.forecasting.outlook import UPPER
+from modeling.forecasting.volume import LONGEST_HISTORY
 from modeling.survival.curve import SLIGHT_CENSORING
 from nightfit.arrays import Floats
 
-MOST_DAYS = 120  # whose values are summed up; the dashboard shows no more
 MOST_SORTED = 5000  # of a day's values, for its upper quantile
-UPPER = 0.95
 STANDS_FOR = 0.9  # the correlation at which a source's rows a day stand for an input's arrivals
 
 
-def day_figures(seen: Observations, audit: Audit, end: int, is_arrivals: bool) -> DayFigures | None:
-    """The figures of each day before `end`, or None if the records have no dates."""
-    if seen.undated or seen.wall is None or seen.days is None:
-        return None
-    if audit.days is None or not len(audit.days):
-        return None
-    first = end - MOST_DAYS
-    inside = (audit.days >= first) & (audit.days < end)
-    first = int(audit.days.min(initial=end - 1, where=inside))
-    days, reasons, size = audit.days[inside], audit.reasons[inside], end - first
-    rows = count_each(days, first, size)
-    dirt = count_each(days[reasons > np.uint8(Reason.DUPLICATE)], first, size) / np.maximum(rows, 1)
-    edges = np.searchsorted(seen.days, np.arange(first, end + 1))
-    blank = np.full(size, np.nan)
-    figures = DayFigures(
-        first, np.diff(edges).astype(float), blank, blank, np.where(rows, dirt, np.nan)
-    )
-    if is_arrivals:
-        hours = np.searchsorted(seen.wall, first * DAY + np.arange(24 * size + 1) * HOUR)
-        return replace(figures, hourly=np.diff(hours).reshape(size, 24).astype(float))
-    if seen.values is None:
-        return figures
-    means, uppers = np.array([_of_a_day(seen, slice(*each)) for each in pairwise(edges)]).T
-    return replace(figures, means=means, uppers=uppers)
+def daily_counts_of(
+    seen: Observations, window: Window, archive: Mapping[int, float]
+) -> tuple[int, Floats]:
+    """The first day of the archive or the window, and each day's records from then on."""
+    assert seen.days is not None
+    first = min([window.start, *(day for day in archive if day >= window.end - LONGEST_HISTORY)])
+    counts = np.diff(np.searchsorted(seen.days, np.arange(first, window.end + 1))).astype(float)
+    logged_from = int(seen.days[0]) if len(seen) else window.end
+    for day in range(first, min(logged_from, window.end)) if archive else ():
+        counts[day - first] = archive.get(day, np.nan)
+    return first, counts
+
+
+def with_dirt(days: Days, audit: Audit) -> Days:
+    """The days, with the share of each one's records that are missing or dirty."""
+    if audit.days is None:
+        return days
+    inside = (audit.days >= days.first) & (audit.days < days.end)
+    own, reasons, size = audit.days[inside], audit.reasons[inside], len(days.counts)
+    rows = count_each(own, days.first, size)
+    faulty = count_each(own[reasons > np.uint8(Reason.DUPLICATE)], days.first, size)
+    return replace(days, dirt=np.where(rows, faulty / np.maximum(rows, 1), np.nan))
+
+
+def with_hourly_counts(days: Days, seen: Observations) -> Days:
+    """The days, with their counts as their volumes."""
+    assert seen.wall is not None
+    hours = np.searchsorted(seen.wall, np.arange(24 * days.first, 24 * days.end + 1) * HOUR)
+    return replace(days, values=days.counts, hourly=np.diff(hours).reshape(-1, 24).astype(float))
+
+
+def with_means(days: Days, seen: Observations) -> Days:
+    """The days, with the mean and the upper quantile of the latest ones' values."""
+    if seen.values is None or seen.days is None:
+        return days
+    edges = np.searchsorted(seen.days, np.arange(days.first, days.end + 1)[-DAYS_KEPT - 1 :])
+    figures = np.full((len(days.counts), 2), np.nan)
+    figures[-DAYS_KEPT:] = [_of_a_day(seen, slice(*each)) for each in pairwise(edges)]
+    return replace(days, values=figures[:, 0], uppers=figures[:, 1])
+
+
+def immature_days(days: Days, audit: Audit, timezone: str) -> list[int]:
+    """In a log of finished jobs, the latest days, of which too few jobs are in it yet."""
+    if not any(each.completeness for each in audit.unfinished):
+        return []
+    hours = np.arange(24 * days.first, 24 * days.end) * HOUR
+    logged = logged_share(audit, hours, timezone).reshape(-1, 24).mean(axis=1)
+    return list((days.first + np.flatnonzero(logged < MOSTLY_OBSERVED * logged.max())).tolist())
 
 
 def _of_a_day(seen: Observations, rows: slice) -> tuple[float, float]:
@@ -68,15 +95,15 @@ def _of_a_day(seen: Observations, rows: slice) -> tuple[float, float]:
 
 
 def without_days(
-    seen: Observations, audit: Audit, days: Collection[int]
+    seen: Observations, audit: Audit, days: Collection[int], reason: Reason
 ) -> tuple[Observations, Audit]:
-    """The observations without those of these special days, and the account that says so."""
+    """The observations without those of these days, and the account that says so."""
     if not days or seen.days is None or audit.days is None or seen.undated:
         return seen, audit
     left_out = np.isin(audit.days, list(days)) & (audit.reasons == np.uint8(Reason.USED))
     if not (count := int(np.count_nonzero(left_out))):
         return seen, audit
-    records = audit.records + Records(-count, {Reason.SPECIAL_DAY.label: count})
+    records = audit.records + Records(-count, {reason.label: count})
     audit = replace(
         audit, records=records, reasons=audit.reasons[~left_out], days=audit.days[~left_out]
     )

@@ -74,6 +74,12 @@ class Observations:
             picked["wall"] = picked.get("utc")
         return replace(self, labels={n: each[index] for n, each in self.labels.items()}, **picked)
 
+    def since(self, first: int, end: int | None = None) -> "Observations":
+        """The observations from the day `first` on, and before the day `end`."""
+        assert self.days is not None
+        stop = None if end is None else np.searchsorted(self.days, end)
+        return self[np.searchsorted(self.days, first) : stop]
+
     def in_full(self, since: int | None) -> Floats | None:
         """The values seen in full; None if a model `since` that day rests on just those."""
         assert self.values is not None

@@ -12,7 +12,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from modeling.forecasting.series import DailySeries, smoothed, weekday_of
+from modeling.days.series import DailySeries, smoothed, weekday_of
 from nightfit.arrays import Floats
 
 LONGEST_BRIDGE = 7  # days from one holiday to the next, as from Christmas to the New Year

@@ -6,7 +6,7 @@ import numpy as np
 
 from checks.dates import date_of
 from checks.scorecard import Day, Track
-from modeling.forecasting.series import weekday_of
+from modeling.days.series import weekday_of
 from reports.charts.chart import Axis, Chart, Tip, mark
 from reports.words import number
 

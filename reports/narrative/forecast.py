@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from checks.dates import day_text
-from modeling.forecasting.level import Level
-from modeling.forecasting.series import weekday_of
+from modeling.days.series import weekday_of
+from modeling.forecasting.level import PresentLevel
 from modeling.forecasting.special_days import ATYPICAL, Effect, Occasion, Special
 from modeling.forecasting.volume import FEWEST_DAYS, HORIZON, VolumeForecast
 from nightfit.arrays import Floats
@@ -12,10 +12,6 @@ from reports.words import number
 
 MOST_NAMED = 6
 STEADY_MIX = "The mix is forecast to stay as it is, since following it has not predicted better."
-ALARM_NOT_FOLLOWED = (
-    "It follows the drift alarm only in part: the change is too new or too gradual to be taken for "
-    "a step, or earlier steps in this log have not lasted."
-)
 
 
 def special_name(special: Special) -> str:
@@ -79,7 +75,7 @@ def _coming(special: Special, effect: Effect, expected: float) -> str:
     return f"{special_name(special)}, {size}{' (assumed, as it is not in the log)' * is_assumed}"
 
 
-def of_mix(names: Sequence[str], levels: Sequence[Level | None]) -> str:
+def of_mix(names: Sequence[str], levels: Sequence[PresentLevel | None]) -> str:
     """The shares that the forecast moves, after a space; or nothing."""
     moved = [
         f"{name} {each.factor - 1:+.0%}" for name, each in zip(names, levels, strict=False) if each
@@ -88,7 +84,7 @@ def of_mix(names: Sequence[str], levels: Sequence[Level | None]) -> str:
 
 
 def of_level(
-    mean: float, unit: str, whole: Level | None, groups: Mapping[str, Level | None]
+    mean: float, unit: str, whole: PresentLevel | None, groups: Mapping[str, PresentLevel | None]
 ) -> str:
     """The mean that is forecast, with any group whose own level has moved."""
     moved = [f"{name} {each.factor - 1:+.0%}" for name, each in groups.items() if each]

@@ -1,7 +1,8 @@
 """In words: which records a model rests on, where the level changed within the window."""
 
 from checks.dates import day_text
-from checks.regimes import Change, Regime
+from checks.regimes import Regime
+from modeling.days.noise import Change
 
 MOST_LISTED = 6
 
@@ -15,7 +16,7 @@ def regime_sentences(regime: Regime, subject: str = "") -> tuple[str, ...]:
         return (f"The model describes {records} {day}.",)
     cause = f"The data changed on {day}."
     for change in regime.changes:
-        if change.day == regime.since:
+        if subject and change.day == regime.since:
             cause = _changed(change, subject)
     return (f"{cause} The model describes the current regime: {records} then.",)
 
