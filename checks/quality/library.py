@@ -5,6 +5,7 @@ import logging
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -44,17 +45,10 @@ def validate(
     It raises `ConfigError` for an expectation that the library cannot build.
     """
     gx = library()
-    with _ONE_AT_A_TIME, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        context = gx.get_context(mode="ephemeral")
-        context.variables.progress_bars = {"globally": False}
-        asset = context.data_sources.add_pandas("nightfit").add_dataframe_asset(scope.value)
-        batch = asset.add_batch_definition_whole_dataframe("all").get_batch({"dataframe": frame})
+    with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"), _on(frame, scope) as validator:
         built = [_build(each, position) for position, each in enumerate(expectations)]
         suite = gx.ExpectationSuite(name or scope.value, built, suite_parameters=parameters)
-        validated = batch.validate(
-            suite, expectation_parameters=parameters, result_format=RESULT_FORMAT
-        )
+        validated = validator.validate_expectation_suite(suite, parameters)
         suite_json, result_json = _strict(suite.to_json_dict()), _strict(validated.to_json_dict())
     results = {
         each["expectation_config"]["meta"][_POSITION]: each for each in result_json["results"]
@@ -67,6 +61,33 @@ def validate(
         for position, expectation in enumerate(expectations)
     )
     return Validation(scope, checks, suite_json, result_json, tuple(frame.columns), len(frame))
+
+
+@cache
+def _source() -> Any:
+    """One context's source of frames. Each addition to a context writes its whole config out."""
+    context = library().get_context(mode="ephemeral")
+    context.variables.progress_bars = {"globally": False}
+    return context.data_sources.add_pandas("nightfit")
+
+
+@cache
+def _batch_definition(scope: Scope) -> Any:
+    return _source().add_dataframe_asset(scope.value).add_batch_definition_whole_dataframe("all")
+
+
+@contextmanager
+def _on(frame: "pd.DataFrame", scope: Scope) -> Iterator[Any]:
+    """A validator of this frame. `Batch.validate` makes the same, but hashes the frame twice."""
+    from great_expectations.data_context import set_context
+    from great_expectations.validator.v1_validator import Validator
+
+    set_context(_source().data_context)
+    try:
+        yield Validator(_batch_definition(scope), RESULT_FORMAT, {"dataframe": frame})
+    finally:
+        # The engine keeps the frame and its metrics, which the next validation must not meet.
+        _source()._execution_engine = None
 
 
 def _build(expectation: Expectation, position: int) -> Any:
