@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -186,6 +187,7 @@ def _pool(
 ) -> list[Weekdays]:
     """Join the nearest two groups until all are a distance of 1 or more apart."""
 
+    @cache  # a join leaves the other pairs as they were
     def distance(pair: tuple[Weekdays, Weekdays]) -> float:
         together = any({*pair[0], *pair[1]} <= set(group) for group in previous)
         return apart(*pair) / (STICKINESS if together else 1)
