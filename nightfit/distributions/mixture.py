@@ -68,7 +68,9 @@ class Mixture(Distribution):
         masses = sorted((part.value, w) for w, part in self.parts if isinstance(part, Constant))
         if masses:
             return self._quantile_around(masses, p)
-        x = invert(self._cdf, lambda x: np.exp(self._log_density(x)), self._table, p)
+        x = p
+        if not np.all((p == 0) | (p == 1)):  # a truncation asks only for the ends
+            x = invert(self._cdf, lambda x: np.exp(self._log_density(x)), self._table, p)
         ends = np.array([part._quantile(np.array([0.0, 1.0])) for part in self.components])
         return np.where(p == 0, ends.min(), np.where(p == 1, ends.max(), x))
 
