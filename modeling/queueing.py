@@ -43,23 +43,33 @@ def offered_waits(
     changes, numbers = iter([*shifts[0][1:].tolist(), math.inf]), iter(shifts[1].tolist())
     next_change, on_duty, staying = next(changes), next(numbers), 0
     busy: list[float] = []  # a heap of the times at which services end
-    now = closed_at = -math.inf
+    # Services that have ended stay in it until their place is needed, so that it is mostly full.
+    now, closed_at, full = -math.inf, -math.inf, False
     offered = []
     for arrival, service, limit in zip(*map(_view, (arrivals, services, patience)), strict=True):
         if arrival > now:
             now = arrival
+        if full and now < next_change and (first := busy[0]) < next_change:
+            if first > now:
+                now = first
+            offered.append(wait := now - arrival)
+            if wait <= limit:
+                heapreplace(busy, now + service)
+            continue
         while True:
             while now >= next_change:
                 staying, closed_at = (on_duty if clears else 0), next_change
                 next_change, on_duty = next(changes), next(numbers)
-            while busy and busy[0] <= now:
+            places = on_duty or (staying if arrival < closed_at else 0)
+            while busy and len(busy) >= places and busy[0] <= now:
                 heappop(busy)
-            if len(busy) < (on_duty or (staying if arrival < closed_at else 0)):
+            if len(busy) < places:
                 break
             now = busy[0] if busy and busy[0] < next_change else next_change
         offered.append(now - arrival)
         if now - arrival <= limit:
             heappush(busy, now + service)
+        full = len(busy) == on_duty > 0
     return np.array(offered)
 
 

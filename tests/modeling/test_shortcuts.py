@@ -9,7 +9,7 @@ from modeling.fitting import likelihood
 from modeling.fitting.forms.catalogue import MIXTURES, mixture_forms
 from modeling.fitting.rounding import Rounding
 from modeling.fitting.sample import Sample
-from modeling.queueing import waits
+from modeling.queueing import offered_waits, waits
 from nightfit.arrivals.nhpp import Burst, RateProcess
 from nightfit.arrivals.rates import RateTable
 from nightfit.distributions import Gamma
@@ -43,3 +43,29 @@ def test_waits_take_integers_strided_arrays_and_no_customers():
     assert len(waits(np.empty(0), np.empty(0), 1)) == 0
     with pytest.raises(ValueError, match="2 arrivals have 3"):
         waits(np.zeros(2), np.ones(3), 1)
+
+
+def plain_offered_waits(arrivals, services, patience, times, numbers, clears):
+    """Tries every moment at which a service could begin."""
+    ends, now, offered = [], 0.0, []
+    for arrival, service, limit in zip(arrivals, services, patience, strict=True):
+        earliest = max(now, arrival)
+        for now in sorted(t for t in {earliest, *ends, *times} if t >= earliest):
+            shift = np.searchsorted(times, now, "right") - 1
+            stays = clears and shift > 0 and arrival < times[shift]
+            if sum(end > now for end in ends) < (numbers[shift] or stays * numbers[shift - 1]):
+                break
+        offered.append(now - arrival)
+        ends += [now + service] * int(now - arrival <= limit)
+    return offered
+
+
+@pytest.mark.parametrize("clears", [False, True])
+def test_ended_services_that_stay_in_the_heap_change_no_wait(clears):
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        arrivals = np.sort(rng.integers(0, 100, 60)).astype(float)  # whole, so that many tie
+        services, patience = rng.integers(0, 9, (2, 60)).astype(float)
+        shifts = np.arange(0.0, 110, 10), np.append(rng.integers(0, 5, 10), 2)
+        plain = plain_offered_waits(arrivals, services, patience, *shifts, clears)
+        assert offered_waits(arrivals, services, patience, shifts, clears).tolist() == plain
