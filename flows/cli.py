@@ -11,7 +11,12 @@ import typer
 
 from flows.commands import exploring, managing, reading, refreshing, scoring, status
 from flows.commands.terminal import WRONG_INPUT, say, use_utf8, warn
-from flows.execution.workers import collect_garbage_rarely, start_gate_early, stop_workers
+from flows.execution.workers import (
+    collect_garbage_rarely,
+    fork_workers_early,
+    start_gate_early,
+    stop_workers,
+)
 from nightfit.errors import NightfitError, TimedOutError
 
 app = typer.Typer(
@@ -54,7 +59,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    fork_workers_early()  # here, Ctrl-C during its imports ends the command quietly
 
 
 def _worth_printing(record: logging.LogRecord) -> bool:

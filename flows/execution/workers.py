@@ -10,6 +10,7 @@ import math
 import operator
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -123,8 +124,23 @@ def start_gate_early() -> None:
         _started_early.append(_pool(1, _GATE_IMPORTS))
 
 
+def fork_workers_early() -> None:
+    """Start the fitting processes as copies of this one, which spares each of them its imports.
+
+    That is safe only on Linux, after `start_gate_early` and before any thread is at work.
+    """
+    if _started_early and sys.platform == "linux" and hasattr(os, "fork"):
+        from loky import process_executor
+
+        _import_for_good(("flows.replaying", *_FITTING_IMPORTS))
+        most = import_module("flows.config.project").MOST_DEFAULT_WORKERS
+        # Loky would replace a process that has grown, and by then a fork is not safe.
+        process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
+        _pool(min(usable_cores(), most), _FITTING_IMPORTS, forked=True)
+
+
 def cancel_early_start() -> None:
-    """Undo `start_gate_early`, for a config that turns out to want no worker processes."""
+    """Undo the early starts, for a config that turns out to want no worker processes."""
     if _started_early:
         stop_workers()
 
@@ -132,6 +148,7 @@ def cancel_early_start() -> None:
 @atexit.register
 def stop_workers() -> None:
     """End the processes at once. Otherwise Python waits at its exit for their imports to finish."""
+    _started_early.clear()
     while _pools:
         _pools.popitem()[1].shutdown(kill_workers=True)
     for thread in threading.enumerate():
@@ -139,15 +156,18 @@ def stop_workers() -> None:
             thread.join(FEEDER_SECONDS)
 
 
-def _pool(size: int, imports: tuple[str, ...]) -> Any:
+def _pool(size: int, imports: tuple[str, ...], forked: bool = False) -> Any:
     """The pool of this size with these imports, or None where none can be started."""
+    from multiprocessing import get_context
+
     from loky import ProcessPoolExecutor
 
     with _starting:
         if (size, imports) not in _pools:
             prepare = partial(_prepare, os.getpid(), imports)
+            how = {"context": get_context("fork")} if forked else {"timeout": IDLE_SECONDS}
             try:
-                pool = ProcessPoolExecutor(size, timeout=IDLE_SECONDS, initializer=prepare)
+                pool = ProcessPoolExecutor(size, initializer=prepare, **how)
                 pool.submit(int)  # the processes start with the first job
             except (OSError, NotImplementedError):  # some hosts allow no semaphores or processes
                 return None
@@ -173,6 +193,13 @@ def _prepare(parent: int, imports: tuple[str, ...]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     threading.Thread(target=leave_with_parent, daemon=True).start()
     collect_garbage_rarely()
-    for module in imports:
+    _import_for_good(imports)
+
+
+def _import_for_good(modules: tuple[str, ...]) -> None:
+    """Import these, and never look for garbage among what they make."""
+    gc.disable()
+    for module in modules:
         import_module(module)
     gc.freeze()
+    gc.enable()

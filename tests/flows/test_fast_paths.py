@@ -1,14 +1,18 @@
-"""The reader's short cuts must give what the long way gives."""
+"""The short cuts of the reader, the gate and the workers must give what the long way gives."""
 
+import subprocess
 from datetime import UTC, datetime, timedelta
 from itertools import count
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from checks.quality.library import RESULT_FORMAT, library, validate
+from checks.quality.verdict import Expectation, Scope, Topic
 from flows.config.sources import Source
 from flows.extract.chunks import ReadSettings, read_chunks, threads_for
 from flows.extract.column_plan import ColumnPlan
@@ -19,6 +23,8 @@ from flows.extract.prefetch import prefetch_map
 from flows.extract.values import iso
 from flows.extract.values.column import State
 from flows.extract.values.timestamps import parse_timestamps
+from tests.project import CALLS, NIGHTFIT, TALK, Project, calls
+from tests.project import SOURCE as LOGS
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 SOURCE = Source(path=("x",), missing=("2000-01-01 00:00:00", "?"))
@@ -194,3 +200,37 @@ def test_only_a_file_that_is_much_of_the_whole_gets_more_threads(tmp_path):
     assert threads_for(files(100), 4) == [4]
     assert threads_for(files(90, 10, 0), 4) == [4, 1, 1]
     assert threads_for(files(*[10] * 8), 4) == [1] * 8
+
+
+def test_each_validation_finds_what_a_context_of_its_own_would():
+    gx, limits = library(), {"column": "x", "max_value": 2}
+    kinds = {
+        "expect_column_values_to_be_between": gx.expectations.ExpectColumnValuesToBeBetween,
+        "expect_column_mean_to_be_between": gx.expectations.ExpectColumnMeanToBeBetween,
+    }
+    suite = [Expectation(Topic.OWN, {"type": kind, "kwargs": limits}) for kind in kinds]
+    for columns in ({"x": [1, 2]}, {"x": [1, 5, 9]}, {"y": [1]}, {"x": [0]}):
+        frame = pd.DataFrame(columns)
+        checks = validate(Scope.OWN, frame, suite).checks
+        asset = (
+            gx.get_context(mode="ephemeral").data_sources.add_pandas("p").add_dataframe_asset("a")
+        )
+        batch = asset.add_batch_definition_whole_dataframe("all").get_batch({"dataframe": frame})
+        for check, kind in zip(checks, kinds.values(), strict=True):
+            plain = batch.validate(kind(**limits), result_format=RESULT_FORMAT)
+            assert check.passed == plain.success
+            assert check.unexpected == plain.result.get("unexpected_count")
+            assert check.observed == plain.result.get("observed_value")
+    changed = gx.expectations.ExpectColumnMeanToBeBetween(**limits)
+    assert changed.configuration.kwargs["max_value"] == 2
+    changed.max_value = 3
+    assert changed.configuration.kwargs["max_value"] == 3
+
+
+def test_the_commands_own_workers_give_what_one_process_gives(tmp_path):
+    alone, shared = Project(tmp_path / "alone"), Project(tmp_path / "shared")
+    for each, compute in ((alone, "compute = { workers = 1 }\n"), (shared, "")):
+        each.configure(compute + LOGS + CALLS + TALK).write("logs/1.csv", calls())
+    alone("run")
+    subprocess.run([*NIGHTFIT, "run"], cwd=shared.folder, check=True)
+    assert shared.load().parameters == alone.load().parameters
