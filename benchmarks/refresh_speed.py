@@ -1,4 +1,4 @@
-"""Three cold refreshes, each beside its peer in the same run: pandas' reading, or an import."""
+"""Four cold refreshes, each beside its peer in the same run: pandas' reading, or an import."""
 
 import argparse
 import compileall
@@ -46,6 +46,13 @@ def many_rows(scratch: Path, rounds: int) -> None:
     compare("10 million generated rows, over pandas' reading", folder, reading, rounds)
 
 
+def tutorial(scratch: Path, rounds: int) -> None:
+    (folder := scratch / "tutorial").mkdir()
+    cost_of("-m", "flows", "demo", "--logs-only", ".", folder=folder)
+    cost_of("-m", "flows", "init", "logs", "--timezone", "America/Chicago", folder=folder)
+    compare("The tutorial, over the import", folder, import_great_expectations, rounds)
+
+
 def call_centre(scratch: Path, rounds: int) -> None:
     folder = project(scratch, "call_centre")
     compare("The call-centre example, over the import", folder, import_great_expectations, rounds)
@@ -58,7 +65,12 @@ def ems_units(scratch: Path, rounds: int) -> None:
 
 
 def main() -> None:
-    cases = {"rows": many_rows, "call_centre": call_centre, "ems_units": ems_units}
+    cases = {
+        "rows": many_rows,
+        "tutorial": tutorial,
+        "call_centre": call_centre,
+        "ems_units": ems_units,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=cases)
     parser.add_argument("--rounds", type=int, default=5)
@@ -67,7 +79,7 @@ def main() -> None:
         compileall.compile_dir(EXAMPLES.parent / package, quiet=1)
     heading("Cold refresh", "Time", "Peer", "Median ratio (range)", "Peak memory")
     with tempfile.TemporaryDirectory() as scratch:
-        if options.only != "rows":
+        if options.only not in ("rows", "tutorial"):
             (Path(scratch) / "logs").symlink_to(reference_logs())
         for name in [options.only] if options.only else cases:
             cases[name](Path(scratch), options.rounds)
