@@ -80,7 +80,7 @@ def _batch_definition(scope: Scope) -> Any:
 @contextmanager
 def _on(frame: "pd.DataFrame", scope: Scope) -> Iterator[Any]:
     """A validator of this frame. `Batch.validate` makes the same, but hashes the frame twice."""
-    from great_expectations.data_context import set_context
+    from great_expectations.data_context.data_context.context_factory import set_context
     from great_expectations.validator.v1_validator import Validator
 
     set_context(_source().data_context)
