@@ -66,7 +66,7 @@ def _units(
     if in_full.sum() < 2 * fewest:
         return [], table[:0], in_full
     # Records of one day move together, so the days say how much of the pattern is chance.
-    effective = table / _design_effect(binned, hours, days)
+    effective = table / _design_effect(binned, table, hours, days)
     units = []
     for kind in _kinds_of_day(binned, effective.reshape(7, 24, -1)):
         for run in _runs_of_hours(in_full.reshape(7, 24)[kind].sum(axis=0), fewest):
@@ -103,23 +103,24 @@ def _differ(binned: Binned, rows: Floats) -> bool:
     )
 
 
-def _design_effect(binned: Binned, hours: Integers, days: Integers) -> float:
+def _design_effect(binned: Binned, by_hour: Floats, hours: Integers, days: Integers) -> float:
     """How much more a block's mean rank varies from week to week than independence allows.
 
     Counts divided by this are effective sample sizes (Kish, 1965).
     """
-    by_hour = binned.tabulate(hours, HOURS)
     _, rank_of_bin = _scores(binned, by_hour.sum(axis=0, keepdims=True))
     mean_by_hour = by_hour @ rank_of_bin / np.maximum(by_hour.sum(axis=1), 1)
     residuals = rank_of_bin - mean_by_hour[:, None]  # for each hour and bin
     variance = float(np.sum(by_hour * residuals**2) / len(hours))
     first_day = int(days.min())
     sizes, sums = np.zeros((2, (int(days.max()) - first_day + 1) * BLOCKS_A_DAY))
+    block_of_hour = np.arange(HOURS) % 24 // BLOCK_HOURS
     for start in range(0, len(days), BLOCK):
         day, hour, bins = (each[start : start + BLOCK] for each in (days, hours, binned.bins))
-        blocks = (day - first_day) * BLOCKS_A_DAY + hour % 24 // BLOCK_HOURS
+        hour = hour.astype(np.intp)
+        blocks = (day - first_day) * BLOCKS_A_DAY + block_of_hour[hour]
         sizes += np.bincount(blocks, minlength=len(sizes))
-        sums += np.bincount(blocks, residuals[hour, bins], len(sums))
+        sums += np.bincount(blocks, residuals.take(hour * residuals.shape[1] + bins), len(sums))
     occupied = np.flatnonzero(sizes)
     freedom = len(occupied) - len(np.unique(occupied % (7 * BLOCKS_A_DAY)))
     if freedom < LEAST_FREEDOM or variance < NO_VARIANCE:
