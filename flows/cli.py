@@ -14,6 +14,7 @@ from flows.commands.terminal import WRONG_INPUT, say, use_utf8, warn
 from flows.execution.workers import (
     collect_garbage_rarely,
     fork_workers_early,
+    share_freed_memory,
     start_gate_early,
     stop_workers,
 )
@@ -71,6 +72,7 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         use_utf8()
         collect_garbage_rarely()
+        share_freed_memory()
         if sys.argv[1:2] == ["run"]:
             start_gate_early()
     console = logging.StreamHandler()

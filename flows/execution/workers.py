@@ -5,6 +5,7 @@ whose import takes seconds and so is done only there, while the logs are read an
 """
 
 import atexit
+import ctypes
 import gc
 import math
 import operator
@@ -29,6 +30,7 @@ Job = TypeVar("Job")
 IDLE_SECONDS = 120  # the processes outlast a refresh, so that a backfill starts them only once
 OBJECTS_BETWEEN_COLLECTIONS = 200_000  # Python's default is 700 or 2,000
 FEEDER_SECONDS = 0.2
+_M_ARENA_MAX = -8  # from malloc.h
 _FITTING_IMPORTS = ("flows.fitting",)
 _GATE_IMPORTS = ("flows.execution.gate_process",)
 
@@ -109,6 +111,13 @@ class Workers:
 def collect_garbage_rarely() -> None:
     """Look for garbage less often. It is a quarter of the time of imports, which make none."""
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+
+
+def share_freed_memory() -> None:
+    """Have all threads use one heap. With glibc, each would keep what it has freed for itself."""
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def usable_cores() -> int:
