@@ -5,6 +5,7 @@ import logging
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -44,17 +45,11 @@ def validate(
     It raises `ConfigError` for an expectation that the library cannot build.
     """
     gx = library()
-    with _ONE_AT_A_TIME, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        context = gx.get_context(mode="ephemeral")
-        context.variables.progress_bars = {"globally": False}
-        asset = context.data_sources.add_pandas("nightfit").add_dataframe_asset(scope.value)
-        batch = asset.add_batch_definition_whole_dataframe("all").get_batch({"dataframe": frame})
+    with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"), _on(frame, scope) as validator:
         built = [_build(each, position) for position, each in enumerate(expectations)]
         suite = gx.ExpectationSuite(name or scope.value, built, suite_parameters=parameters)
-        validated = batch.validate(
-            suite, expectation_parameters=parameters, result_format=RESULT_FORMAT
-        )
+        with _configured_once():
+            validated = validator.validate_expectation_suite(suite, parameters)
         suite_json, result_json = _strict(suite.to_json_dict()), _strict(validated.to_json_dict())
     results = {
         each["expectation_config"]["meta"][_POSITION]: each for each in result_json["results"]
@@ -67,6 +62,54 @@ def validate(
         for position, expectation in enumerate(expectations)
     )
     return Validation(scope, checks, suite_json, result_json, tuple(frame.columns), len(frame))
+
+
+@cache
+def _source() -> Any:
+    """One context's source of frames. Each addition to a context writes its whole config out."""
+    context = library().get_context(mode="ephemeral")
+    context.variables.progress_bars = {"globally": False}
+    return context.data_sources.add_pandas("nightfit")
+
+
+@cache
+def _batch_definition(scope: Scope) -> Any:
+    return _source().add_dataframe_asset(scope.value).add_batch_definition_whole_dataframe("all")
+
+
+@contextmanager
+def _on(frame: "pd.DataFrame", scope: Scope) -> Iterator[Any]:
+    """A validator of this frame. `Batch.validate` makes the same, but hashes the frame twice."""
+    from great_expectations.data_context.data_context.context_factory import set_context
+    from great_expectations.validator.v1_validator import Validator
+
+    set_context(_source().data_context)
+    try:
+        yield Validator(_batch_definition(scope), RESULT_FORMAT, {"dataframe": frame})
+    finally:
+        # The engine keeps the frame and its metrics, which the next validation must not meet.
+        _source()._execution_engine = None
+
+
+@contextmanager
+def _configured_once() -> Iterator[None]:
+    """Have each expectation keep its configuration, for a span in which none of them changes.
+
+    The library builds it anew for every argument that it looks up, a third of a small validation.
+    """
+    base = library().expectations.Expectation
+    original, kept = base.configuration, dict[int, tuple[Any, Any]]()
+
+    def configuration(expectation: Any) -> Any:
+        if id(expectation) not in kept:  # it is kept too, so that no other takes its id
+            kept[id(expectation)] = expectation, original.fget(expectation)
+        return kept[id(expectation)][1]
+
+    base.configuration = property(configuration)
+    try:
+        yield
+    finally:
+        base.configuration = original
 
 
 def _build(expectation: Expectation, position: int) -> Any:
