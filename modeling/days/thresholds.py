@@ -4,15 +4,15 @@ from collections.abc import Collection
 
 from scipy import special
 
-FALSE_ALARMS_A_YEAR = 1.0  # for a steady input, over all its signals
+FALSE_ALARMS_A_YEAR = 0.5  # for a steady input, over all its signals
 FALSE_STEPS_A_LOG = 0.01  # the same for the search of a whole window
-FALSE_TRENDS_A_LOG = 0.005  # and as many false shifts of the latest third
-MAIN_SIGNALS, MAIN_SHARE = ("volume", "level", "mean"), 0.8  # these move queues most
+FALSE_TRENDS_A_LOG = 0.01  # and as many false shifts of the latest third
+MAIN_SIGNALS, MAIN_SHARE = ("volume", "level", "mean"), 0.9  # these move queues most
 
 # How many independent tests each search amounts to, as `benchmarks.change_thresholds` finds.
-TESTS_A_NIGHT = 2.0
-TESTS_A_DAY = 4.0
-TESTS_A_TREND = 2.0
+TESTS_A_NIGHT = 3.5
+TESTS_A_DAY = 6.0
+TESTS_A_TREND = 2.5
 
 
 def threshold(rate: float, tests: float) -> float:

@@ -15,7 +15,7 @@ def regime_findings(regime: Regime, subject: str = "") -> tuple[str, ...]:
     records, day = f"the {regime.records:,} records since", day_text(regime.since)
     if regime.trend or regime.recurrence:
         return (f"The model describes {records} {day}.",)
-    cause = f"The data changed on {day}."
+    cause = f"The data were different before {day}."
     for change in regime.changes:
         if subject and change.day == regime.since:
             cause = _changed(change, subject)

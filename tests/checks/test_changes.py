@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from benchmarks.change_thresholds import KINDS, alarms_a_year, steps_and_trends
 from checks.drift.signals import DailyData
 from checks.regimes import current_regime
+from modeling.days import thresholds
 from modeling.days.segmentation import partition
 
 
@@ -43,6 +45,13 @@ def test_steady_volumes_seldom_show_any_change():
         for seed in range(200)
     ]
     assert sum(bool(each.changes or each.trend or each.has_moved) for each in found) <= 3
+
+
+def test_the_stated_false_alarm_rates_hold():
+    rng = np.random.default_rng(2)
+    steps, trends = np.mean([steps_and_trends(kind, 60, rng) for kind in KINDS], axis=0)
+    assert steps <= thresholds.FALSE_STEPS_A_LOG and trends <= thresholds.FALSE_TRENDS_A_LOG
+    assert np.mean([alarms_a_year(k, 12, rng) for k in KINDS]) <= thresholds.FALSE_ALARMS_A_YEAR
 
 
 def test_a_level_that_rose_and_came_back():

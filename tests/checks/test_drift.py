@@ -126,6 +126,12 @@ def test_an_alarm_stands_while_the_model_may_not_follow():
     assert follow({"scale": 1.4}, 12, holds=True)[0][-1].status == "drift"
 
 
+def test_a_model_that_keeps_all_days_is_not_said_to_have_caught_up():
+    said = [follow({"scale": 1.4}, 7, follow=each)[0][-1].text for each in (True, False)]
+    assert ["has caught up" in text for text in said] == [True, False]
+    assert "are the new baseline" in said[1]
+
+
 def test_new_and_vanished_levels_are_said_once():
     drifts = follow({"new_level": True}, 2)[0]
     assert [(d.status, "new level 'c'" in d.text) for d in drifts] == [
