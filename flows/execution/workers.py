@@ -135,7 +135,7 @@ def fork_workers_early() -> None:
     if _started_early and sys.platform == "linux" and hasattr(os, "fork"):
         from loky import process_executor
 
-        _import_for_good(("flows.replaying", *_FITTING_IMPORTS))
+        _import_for_good(("flows.kinds.queue", *_FITTING_IMPORTS))
         most = import_module("flows.config.project").MOST_DEFAULT_WORKERS
         # Loky would replace a process that has grown, and by then a fork is not safe.
         process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
