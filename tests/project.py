@@ -17,8 +17,10 @@ from flows.cli import main
 from flows.config.project import load_config
 from flows.extract.locate import locate
 from flows.extract.source import extract
-from flows.inputs.job import InputJob
+from flows.inputs.job import InputJob, SourceJob
 from flows.kinds.catalogue import kind_of
+from flows.stages.clean import clean
+from flows.stages.pull import locate_logs, pull
 
 ROOT = Path(__file__).parent.parent
 NIGHTFIT = [sys.executable, "-m", "flows"]
@@ -55,6 +57,11 @@ def minutes(log):
 
 def stretched(log, factor):
     return log.assign(end=log.start + ((log.end - log.start) * factor).dt.round("s"))
+
+
+def codes(entry, severity="warning"):
+    """The codes of an entry's findings of one severity."""
+    return [each["code"] for each in entry["findings"] if each["severity"] == severity]
 
 
 def told(web):
@@ -147,6 +154,13 @@ class Project:
         of_runs = ("runs.json", "index.html", "metrics.prom", "writer.lock")
         files = (p for p in self.store.rglob("*") if p.is_file() and p.name not in of_runs)
         return {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+
+    def cleaned(self, name):
+        """An input's job, and its records as the cleaning hands them on."""
+        config = load_config(self.config)
+        sources = (SourceJob(config, each, None, None) for each in config.sources_of(name))
+        job = InputJob(config, name, None)
+        return job, clean(job, {each.name: pull(each, locate_logs(each)) for each in sources})
 
     def observe(self, name="talk", as_of=None):
         """The observations and their audit, without the cost of fitting."""

@@ -43,10 +43,11 @@ def step_times(table: Table, time: str | None = None) -> Column:
 def find_routes(table: Table, spec: RoutingSpec, wanted: Mask) -> StepLabels:
     """Put each case's steps in order. Steps that are not `wanted` only show that it went on.
 
-    Steps before the window and on excluded dates keep their places, so no false step is made.
+    Steps before the window, on excluded dates or with a blank activity keep their places, so no
+    false step is made.
     """
     times, activity = step_times(table, spec.time), table.labels[spec.activity]
-    real = times.present & ~(table.broken | table.duplicate | activity.among([BLANK]))
+    real = times.present & ~(table.broken | table.duplicate)
     real &= table.keys[spec.case] != 0
     if table.aside is not None:
         real &= ~table.aside
@@ -62,11 +63,14 @@ def find_routes(table: Table, spec: RoutingSpec, wanted: Mask) -> StepLabels:
     if len(rows):
         boundaries[rows] = _boundaries(spec, cases, activity[rows], times.values[rows])[cases]
 
+    is_blank = activity.among([BLANK])
     rows, cases = rows[wanted[rows]], cases[wanted[rows]]
     follows = np.flatnonzero(cases[1:] == cases[:-1]) + 1
     previous, following = np.full((2, len(table)), len(activity.names), np.int32)
     previous[rows[follows]] = activity.codes[rows[follows - 1]]
     following[rows[follows - 1]] = activity.codes[rows[follows]]
+    boundaries[rows[follows][is_blank[rows[follows - 1]]], 0] = np.nan
+    boundaries[rows[follows - 1][is_blank[rows[follows]]], 1] = np.nan
     names = (*activity.names, BLANK)
     labels = {PREVIOUS: Labels(previous, names), FOLLOWING: Labels(following, names)}
     labels |= {column: _of_case(table.labels[column], rows, cases) for column in spec.split_by}

@@ -25,7 +25,7 @@ class Steps:
     activity: Integers
     following: Integers
     began: Floats  # of a case's first step in the log: the chance that it is the true first
-    ended: Floats  # and of its last
+    ended: Floats  # and of its last. Each is NaN beside a step whose activity is not known.
 
     def __getitem__(self, index: Mask) -> "Steps":
         arrays = (self.previous, self.activity, self.following, self.began, self.ended)
@@ -34,22 +34,22 @@ class Steps:
     @property
     def cases(self) -> int:
         """How many cases the log first shows in these steps."""
-        return int(np.count_nonzero(self.previous == OUTSIDE))
+        return int(np.count_nonzero((self.previous == OUTSIDE) & ~np.isnan(self.began)))
 
     @property
     def open_cases(self) -> float:
         """How many are expected to be still open."""
-        return float(np.sum(1 - self.ended[self.following == OUTSIDE]))
+        return float(np.nansum(1 - self.ended[self.following == OUTSIDE]))
 
     @property
     def earlier_cases(self) -> float:
         """How many are expected to have begun before the log."""
-        return float(np.sum(1 - self.began[self.previous == OUTSIDE]))
+        return float(np.nansum(1 - self.began[self.previous == OUTSIDE]))
 
     def counts(self, rows: Integers, size: int) -> Floats:
         """For each of `size` sets of steps, how many went on to each activity, or ended."""
         width = len(self.names) + 1
-        weights = np.where(self.following == OUTSIDE, self.ended, 1.0)
+        weights = np.where(self.following == OUTSIDE, np.nan_to_num(self.ended), 1.0)
         cells = rows % size * width + self.following % width
         return np.bincount(cells, weights, size * width).astype(float).reshape(size, width)
 
@@ -111,7 +111,7 @@ def fit_chain(
     """
     size = len(steps.names)
     are_first = steps.previous == OUTSIDE
-    first = np.bincount(steps.activity[are_first], steps.began[are_first], size)
+    first = np.bincount(steps.activity[are_first], np.nan_to_num(steps.began[are_first]), size)
     if not first.any():
         raise ModelError("no case begins in the window. Use a longer one.")
     counts, totals = steps.counts(steps.activity, size), np.bincount(steps.activity, minlength=size)

@@ -185,7 +185,7 @@ def test_too_few_records_or_constant_values_publish_nothing(project, log, messag
 def test_one_inputs_crash_holds_that_input_only(published, monkeypatch):
     published.write("logs/2.csv", calls(1, first_day=14))
     with monkeypatch.context() as patch:
-        patch.setattr("flows.stages.fit._fit_quantity", lambda *_: 1 / 0)
+        patch.setattr("flows.kinds.quantity.QuantityKind.fit", lambda *_: 1 / 0)
         assert published("run", "--json", expect=3).json["held"] == ["talk"]
     assert published("run", "--json").json["published"]
 

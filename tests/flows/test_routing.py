@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.project import MONDAY, QUICK, SOURCE, command
+from tests.project import MONDAY, QUICK, SOURCE, codes, command
 
 EVENTS = 'events = { case = "order", activity = "step", time = "at" }\n'
 ROUTE = '[inputs.route]\nkind = "routing"\nsource = "log"\n'
@@ -97,3 +97,14 @@ def test_tied_steps_of_a_log_that_is_written_newest_first(project):
     project.configure(CONFIG).write("logs/1.csv", log[::-1])("run")
     route = project.load()["route"]
     assert (route.probabilities(None), route.probabilities("cut")) == ({"cut": 1}, {"test": 1})
+
+
+def test_blank_activities_make_no_false_step_and_are_warned_of(project):
+    steps = np.tile(list("ABCD"), 1500).astype(object)
+    steps[np.random.default_rng(0).random(6000) < 0.2] = None
+    at = MONDAY + pd.to_timedelta(5 * np.arange(6000), unit="min")
+    log = pd.DataFrame({"order": np.arange(6000) // 4, "step": steps, "at": at})
+    project.configure(CONFIG).write("logs/1.csv", log)("run")
+    assert project.entry("route")["summary"]["steps_per_case"] == pytest.approx(4, abs=0.01)
+    assert project.load()["route"].probabilities("A") == {"B": 1}
+    assert codes(project.entry("route")) == ["rows_left_out"]
