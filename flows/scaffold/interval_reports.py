@@ -127,7 +127,7 @@ class ReportProposer:
 
     def _long(self, time: str, count: str, interval: int, series: tuple[str, ...]) -> Proposal:
         table, length = self.table, length_text(interval / SECOND)
-        arrivals = DraftTable("arrivals", {"kind": "arrivals", "source": self.source, "time": time})
+        arrivals = DraftTable.of_input("arrivals", "arrivals", self.source, time=time)
         arrivals.set("count", count, f"each row counts the arrivals of {length}")
         if named(_ENDING, time) or self.found.hours_from_one:
             arrivals.set("labelled_by", "end", "each time is its interval's end")
@@ -167,7 +167,7 @@ class ReportProposer:
         return Proposal(f"Each row counts the arrivals of {length}, in {count}: {volume}.", inputs)
 
     def _wide(self, date: str, columns: list[str]) -> Proposal:
-        arrivals = DraftTable("arrivals", {"kind": "arrivals", "source": self.source, "time": date})
+        arrivals = DraftTable.of_input("arrivals", "arrivals", self.source, time=date)
         arrivals.set("count", columns, "each counts the arrivals from its time of day")
         times = [time_of_day(name) or 0 for name in columns]
         if (max(times) == DAY and min(times) > 0) or named(r"^he ?\d|ending", columns[0]):

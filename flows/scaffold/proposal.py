@@ -137,13 +137,11 @@ class Proposer:
 
     def _arrivals(self, timestamp: str, timetable: str | None) -> DraftTable:
         """Propose the arrivals input, with `once_per` if several rows share one arrival."""
-        section = DraftTable(
-            "arrivals", {"kind": "arrivals", "source": self._source, "time": timestamp}
-        )
+        section = DraftTable.of_input("arrivals", "arrivals", self._source, time=timestamp)
         if not self._found.timed:
             section.remarks["time"] = "has no time of day, so each day's arrivals come at midnight"
         if timetable:
-            section.keys["scheduled"] = timetable
+            section.set("scheduled", timetable)
         times = self._table.timestamps[timestamp].values.view(np.uint64)
         case = "case" if self._found.events else self._found.roles.get("case")
         for name, keys in self._table.keys.items():
@@ -155,8 +153,7 @@ class Proposer:
                 and distinct <= NEARLY_ALL * len(keys)
                 and (name == case or (shares_its_time and not case))
             ):
-                section.keys["once_per"] = name
-                section.remarks["once_per"] = "several rows belong to one arrival"
+                section.set("once_per", name, "several rows belong to one arrival")
                 break
         return section
 
@@ -186,8 +183,8 @@ class Proposer:
         if not np.any(known % 60) and (finer := self._in_seconds(seconds)):
             remark = f"finer than {start} to {end}, and agrees with it"
             return self._stated(name, finer, "seconds", start, remark)
-        keys = {"kind": "duration", "source": self._source, "start": start, "end": end}
-        return self._refined(DraftTable(name, keys), seconds)
+        section = DraftTable.of_input(name, "duration", self._source, start=start, end=end)
+        return self._refined(section, seconds)
 
     def _in_seconds(self, seconds: Floats) -> str | None:
         """Find a column that gives in seconds what the timestamps give only to the minute."""
@@ -202,10 +199,9 @@ class Proposer:
 
     def _stated(self, name: str, column: str, unit: str, time: str, why: str) -> DraftTable:
         """Propose a duration that a column states, in place of one between timestamps."""
-        keys = {"column": column, "column_unit": unit, "time": time}
-        section = DraftTable(
-            name, {"kind": "duration", "source": self._source, **keys}, {"column": why}
-        )
+        section = DraftTable.of_input(name, "duration", self._source)
+        section.set("column", column, why)
+        section.keys |= {"column_unit": unit, "time": time}
         return self._refined(section, self._table.numbers[column].or_nan * SECONDS_IN[unit])
 
     def _between_activities(self) -> list[DraftTable]:
@@ -226,12 +222,8 @@ class Proposer:
         sections = []
         for code in later[:3]:
             ends = {"from_activity": activity.names[first], "to_activity": activity.names[code]}
-            sections.append(
-                DraftTable(
-                    "_to_".join(map(slug, ends.values())),
-                    {"kind": "duration", "source": self._source, **ends},
-                )
-            )
+            name = "_to_".join(map(slug, ends.values()))
+            sections.append(DraftTable.of_input(name, "duration", self._source, **ends))
         return sections
 
     def _from_columns(self, beside: Sequence[DraftTable] = ()) -> list[DraftTable]:
@@ -257,9 +249,7 @@ class Proposer:
     def _length(self, name: str, unit: str | None) -> list[DraftTable]:
         """Propose a duration that a column states, unless the timestamps give it."""
         column = self._table.numbers[name]
-        section = DraftTable(
-            slug(name), {"kind": "duration", "source": self._source, "column": name}
-        )
+        section = DraftTable.of_input(slug(name), "duration", self._source, column=name)
         scale = SECONDS_IN.get(unit or "", 1)
         if np.any(column.states == State.TWO_PARTS):
             unit = self._unit_of_two_parts(name, unit)
@@ -298,7 +288,7 @@ class Proposer:
             question = f"{name} is named like a length of time. What is its unit?"
             if index := self._interview.choose(question, Answer("it is a plain number"), *choices):
                 return self._length(name, units[index - 1])
-        section = DraftTable(slug(name), {"kind": "value", "source": self._source, "column": name})
+        section = DraftTable.of_input(slug(name), "value", self._source, column=name)
         section.remarks["kind"] = _IF_A_TIMESTAMP if named(_INSTANT, name) else _IF_A_LENGTH
         return [section]
 
@@ -323,21 +313,17 @@ class Proposer:
                 best = activities[0]
             else:
                 best = min(strong, key=lambda each: len(labels[each.column].names))
-            section.keys["split_by"] = [best.column]
-            section.remarks["split_by"] = f"explains {best.explained:.0%} of the variation"
+            remark = f"explains {best.explained:.0%} of the variation"
+            section.set("split_by", [best.column], remark)
         usual = float(np.quantile(seconds[used], 0.999, method="lower"))
         longest = float(seconds[used].max())
         bound = next((b for b in _ROUND_BOUNDS if seconds_in(b) >= usual), None)
         if bound and longest > FAR_OUT * max(usual, seconds_in(bound) / 2):
-            section.keys["valid"] = {"max": bound}
-            section.remarks["valid"] = (
-                f"drops {np.sum(seconds[used] > seconds_in(bound)):,}; the longest is "
-                f"{longest / 3600:,.1f} hours"
-            )
+            dropped = np.sum(seconds[used] > seconds_in(bound))
+            remark = f"drops {dropped:,}; the longest is {longest / 3600:,.1f} hours"
+            section.set("valid", {"max": bound}, remark)
         lacking = float(np.mean((np.isnan(seconds) & ~still_open)[kept]))
-        if lacking > 0.8 * Gate().max_missing:  # so near the limit that some night would pass it
-            section.keys["gate"] = {"max_missing": min(1.0, round(lacking + 0.15, 1))}
-            section.remarks["gate"] = f"{lacking:.0%} of the records do not have it"
+        section.allow_missing(lacking, f"{lacking:.0%} of the records do not have it")
         return section
 
     def _still_open(self, section: DraftTable, seconds: Floats) -> Mask:
@@ -376,9 +362,9 @@ class Proposer:
             level for level in best_levels if still_open[labels.among([level])].mean() > 0.5
         ]
         if marks_open:
-            section.keys["censored_when"] = {best_column: marks_open}
-            section.remarks["censored_when"] = "these had not ended when the log did"
+            remark = "these had not ended when the log did"
+            section.set("censored_when", {best_column: marks_open}, remark)
         if dropped := [level for level in best_levels if level not in marks_open]:
-            section.keys["where"] = {best_column: {"not": dropped}}
-            section.remarks["where"] = "these are nearly always zero or missing"
+            remark = "these are nearly always zero or missing"
+            section.set("where", {best_column: {"not": dropped}}, remark)
         return ~labels.among(best_levels)

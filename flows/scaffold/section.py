@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
+from flows.config.input_keys import Gate
 from reports.summary import printable
 
 
@@ -16,9 +17,19 @@ class DraftTable:
     keys: dict[str, Any]
     remarks: dict[str, str] = field(default_factory=dict)
 
+    @classmethod
+    def of_input(cls, name: str, kind: str, source: str, **keys: Any) -> "DraftTable":
+        """An input's table, which begins with its kind and its source."""
+        return cls(name, {"kind": kind, "source": source, **keys})
+
     def set(self, key: str, value: Any, remark: str = "") -> None:
         """Add a key, with the reason for it."""
         self.keys[key], self.remarks[key] = value, remark
+
+    def allow_missing(self, share: float, remark: str) -> None:
+        """Widen the gate, if this share is so near its limit that some night would pass it."""
+        if share > 0.8 * Gate().max_missing:
+            self.set("gate", {"max_missing": min(1.0, round(share + 0.15, 1))}, remark)
 
     def texts(self) -> list[str]:
         """Every text among its values, which takes in each column that it names."""

@@ -113,10 +113,6 @@ def _patience(table: Table, wait: DraftTable, column: str, levels: list[str]) ->
     if known[gave_up].mean() < 0.5:
         return None
     section.set("censored_when", {column: {"not": levels}}, "these would have waited longer")
-    if (lacking := 1 - float(known.mean())) > 0.8 * Gate().max_missing:
-        section.set(
-            "gate",
-            {"max_missing": min(1.0, round(lacking + 0.15, 1))},
-            f"{lacking:.0%} never waited",
-        )
+    lacking = 1 - float(known.mean())
+    section.allow_missing(lacking, f"{lacking:.0%} never waited")
     return section

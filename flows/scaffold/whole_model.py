@@ -35,8 +35,8 @@ def short_wait(
     waited = table.timestamps[began].or_nan > table.timestamps[came].or_nan
     if waited.sum() < Gate().min_records or not _server(table, service):
         return []
-    keys = {"kind": "duration", "source": service.keys["source"], "start": came, "end": began}
-    return [as_outcome(DraftTable("wait", keys))]
+    wait = DraftTable.of_input("wait", "duration", service.keys["source"], start=came, end=began)
+    return [as_outcome(wait)]
 
 
 def recorded_queue(
@@ -54,7 +54,7 @@ def recorded_queue(
     ]
     if not services or not (resource := _server(table, services[0])):
         return {}
-    staffing = DraftTable("staffing", {"kind": "staffing", "source": source, "resource": resource})
+    staffing = DraftTable.of_input("staffing", "staffing", source, resource=resource)
     for key in ("start", "end", "where", "valid"):
         if key in services[0].keys:
             staffing.set(key, services[0].keys[key])
