@@ -131,13 +131,12 @@ class ReportProposer:
         arrivals.set("count", count, f"each row counts the arrivals of {length}")
         if named(_ENDING, time) or self.found.hours_from_one:
             arrivals.set("labelled_by", "end", "each time is its interval's end")
-        kept = table.timestamps[time].present
+        column = table.timestamps[time]
+        kept = column.present
         shared = DraftTable("", {})
         for name in series:
-            totals = [
-                level for level in table.labels[name].names if named(r"^(all|total)\b", level)
-            ]
             levels = table.labels[name].names
+            totals = [each for each in levels if named(r"^(all|total)\b", each)]
             arriving = [each for each in levels if named(_ARRIVING, each) and not _rank(each)[0]]
             if arriving and any(named(f"{_NOT_ARRIVING}|{_AVERAGE}", each) for each in levels):
                 shared.set("where", {name: arriving}, "the other rows count something else")
@@ -153,17 +152,15 @@ class ReportProposer:
             section.remarks |= shared.remarks
         counts = np.nan_to_num(table.numbers[count].or_nan)[kept]
         counts[placeholders(counts)] = 0
-        volume = self._volume(table.timestamps[time].values[kept], counts)
-        steps = np.diff(np.unique(table.timestamps[time].observed))
-        if steps.min() > 6 * DAY:
+        times = column.values[kept]
+        volume = self._volume(times, counts)
+        if np.diff(np.unique(column.observed)).min() > 6 * DAY:
             raise ConfigError(
                 f"The rows of {time} are a week or more apart, and counts can be of at most a day. "
                 "Export them by day, or by a shorter interval."
             )
-        order = np.argsort(table.timestamps[time].values[kept], kind="stable")
-        self.found.remarks += map(
-            said, count_findings(table.timestamps[time].values[kept][order], counts[order])
-        )
+        order = np.argsort(times, kind="stable")
+        self.found.remarks += map(said, count_findings(times[order], counts[order]))
         return Proposal(f"Each row counts the arrivals of {length}, in {count}: {volume}.", inputs)
 
     def _wide(self, date: str, columns: list[str]) -> Proposal:

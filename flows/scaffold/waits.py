@@ -8,9 +8,10 @@ from flows.config.input_keys import Gate
 from flows.extract.table import Table
 from flows.scaffold.naming import named
 from flows.scaffold.section import DraftTable
+from flows.scaffold.timeline import Timeline
 from modeling.dependence.series import autocorrelation, midranks
 from modeling.labels import BLANK
-from nightfit.arrays import Floats, Mask
+from nightfit.arrays import Mask
 
 # A queue leaves many with no wait at all, and gives neighbours like waits.
 LEAST_UNDELAYED, LEAST_CORRELATION = 0.1, 0.3
@@ -59,15 +60,11 @@ def _is_wait(table: Table, section: DraftTable, is_last: bool) -> bool:
     ):
         return True
     order = np.argsort(table.timestamps[start].values)
-    lengths = _lengths(table, keys["start"], end)[order]
+    lengths = Timeline(table).seconds(start, end)[order]
     lengths = lengths[lengths >= 0]
     if is_last or np.mean(lengths == 0) < LEAST_UNDELAYED:
         return False
     return bool(autocorrelation(midranks(lengths), 1)[0] > LEAST_CORRELATION)
-
-
-def _lengths(table: Table, start: str, end: str) -> Floats:
-    return table.timestamps[end].or_nan - table.timestamps[start].or_nan
 
 
 def _gave_up(table: Table) -> tuple[str, list[str]] | None:
@@ -103,10 +100,10 @@ def _patience(table: Table, wait: DraftTable, column: str, levels: list[str]) ->
     if "column" in wait.keys:
         known = table.numbers[wait.keys["column"]].present
     else:
-        start = wait.keys["start"]
-        known = _lengths(table, start, wait.keys["end"]) >= 0
+        start, timeline = wait.keys["start"], Timeline(table)
+        known = timeline.seconds(start, wait.keys["end"]) >= 0
         for other in table.timestamps if known[gave_up].mean() < 0.5 else ():
-            left = _lengths(table, start, other) > 0
+            left = timeline.seconds(start, other) > 0
             if left[gave_up].mean() > 0.5 and "else_end" not in section.keys:
                 section.set("else_end", other, "for those who were never served")
                 known |= left

@@ -13,7 +13,7 @@ from flows.scaffold.waits import as_outcome
 from flows.transform.routes import MOST_ACTIVITIES
 from modeling.labels import BLANK, Labels
 from modeling.staffing import DutyLog
-from nightfit.arrays import Floats, Mask
+from nightfit.arrays import Floats, Integers, Mask
 
 _SERVER = (
     r"agent|server|operator|teller|clerk|cashier|staff|employee|doctor|physician|nurse|provider"
@@ -77,21 +77,21 @@ def _server(table: Table, service: DraftTable) -> str | None:
         own = served & ~candidates[name].among([BLANK])
         if own.sum() < 0.9 * served.sum() or not own.any():
             continue
-        overlap = _overlap(start, end, candidates[name], own)
+        overlap = _overlap(start, end, candidates[name].codes, own)
         if named(_SERVER, name) and overlap <= MOST_OVERLAP:
             return name
         # Unnamed, it must be one of several at work at once, or any column of one queue would do.
-        as_one = _overlap(start, end, Labels(np.zeros(len(own), int), ("",)), own)
+        as_one = _overlap(start, end, np.zeros(len(own), int), own)
         if overlap <= MOST_UNNAMED_OVERLAP and as_one > 0.2 and own.sum() >= FEWEST_UNNAMED:
             return name
     return None
 
 
-def _overlap(start: Floats, end: Floats, servers: Labels, rows: Mask) -> float:
+def _overlap(start: Floats, end: Floats, servers: Integers, rows: Mask) -> float:
     order = np.flatnonzero(rows)[np.argsort(start[rows])]
     lengths = (end - start)[order]
     lengths = np.minimum(lengths, np.quantile(lengths, 0.99))  # a clock left running overlaps all
-    return DutyLog.of(start[order], lengths, servers.codes[order]).overlap
+    return DutyLog.of(start[order], lengths, servers[order]).overlap
 
 
 def routing(table: Table, found: Survey, source: str) -> list[DraftTable]:
