@@ -19,6 +19,7 @@ from flows.commands.terminal import (
     say,
     say_json,
     warn,
+    writing_to,
 )
 from flows.config.file import read_toml
 from flows.config.nights import nights_between
@@ -187,10 +188,12 @@ def demo(
     from flows.config.project import load_config
     from flows.scaffold import demo as generated
 
+    with writing_to(folder):
+        written = generated.write_logs(folder) if logs_only else generated.write(folder)
     if logs_only:
-        say(f"Wrote a generated log to {generated.write_logs(folder)}")
+        say(f"Wrote a generated log to {written}")
         return
-    config = load_config(generated.write(folder))
+    config = load_config(written)
     say(f"Wrote a generated log and its config to {folder}")
     nights = nights_between(generated.FIRST_NIGHT, generated.LAST_NIGHT)
     outcome = _refresh_each(config, nights)[-1]

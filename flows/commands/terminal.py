@@ -3,7 +3,8 @@
 import io
 import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -28,7 +29,7 @@ StoreOption = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
-def say(text: str = "") -> None:
+def say(text: str) -> None:
     """Print a result."""
     typer.echo(printable(text))
 
@@ -43,13 +44,20 @@ def say_json(document: object) -> None:
     typer.echo(json.dumps(document, indent=1, allow_nan=False))
 
 
-def write_file(path: Path, content: bytes) -> None:
-    """Write a file that the user has named, making its folder if need be."""
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Raise ConfigError if the block cannot write to a file or folder that the user has named."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
+        yield
     except OSError as error:
         raise ConfigError(f"{path} cannot be written ({error.strerror}). Name another.") from None
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Write a file that the user has named, making its folder if need be."""
+    with writing_to(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
 
 
 def parse_date(flag: str, text: str) -> date:

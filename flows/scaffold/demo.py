@@ -2,14 +2,13 @@
 
 import csv
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 import numpy as np
 
+from flows.config.nights import nights_between
 from flows.config.shifts import roster_of
 from nightfit.arrays import Floats
 from nightfit.distributions import Distribution, Gamma, Lognormal, Weibull
@@ -133,33 +132,22 @@ wait = "queue_wait"
 def write(folder: Path) -> Path:
     """Write the logs and the config, and return the config's path."""
     config = folder / "nightfit.toml"
-    with _writing_to(folder):
-        if config.exists() and not config.read_text("utf-8", "replace").startswith(MARK):
-            raise ConfigError(f"{config} is not the demo's. Name another folder for the demo.")
-        write_logs(folder)
-        config.write_text(CONFIG, "utf-8")
+    if config.exists() and not config.read_text("utf-8", "replace").startswith(MARK):
+        raise ConfigError(f"{config} is not the demo's. Name another folder for the demo.")
+    write_logs(folder)
+    config.write_text(CONFIG, "utf-8")
     return config
 
 
 def write_logs(folder: Path) -> Path:
     """Write a log for each day, and return the folder that holds them."""
     logs, rng = folder / "logs", np.random.default_rng(SEED)
-    with _writing_to(folder):
-        logs.mkdir(parents=True, exist_ok=True)
-        for day in (FIRST_DAY + timedelta(days) for days in range((LAST_NIGHT - FIRST_DAY).days)):
-            if rows := _day(day, rng):
-                path = logs / f"generated-{day}.csv"
-                with path.open("w", encoding="utf-8", newline="") as file:
-                    csv.writer(file).writerows([COLUMNS, *rows])
+    logs.mkdir(parents=True, exist_ok=True)
+    for day in nights_between(FIRST_DAY, LAST_NIGHT - timedelta(1)):
+        if rows := _day(day, rng):
+            with (logs / f"generated-{day}.csv").open("w", encoding="utf-8", newline="") as file:
+                csv.writer(file).writerows([COLUMNS, *rows])
     return logs
-
-
-@contextmanager
-def _writing_to(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise ConfigError(f"{folder} cannot be written ({error.strerror}). Name another.") from None
 
 
 def hourly_rates(weekday: int) -> Floats:
