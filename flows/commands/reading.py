@@ -21,12 +21,8 @@ from flows.commands.terminal import (
 )
 from nightfit.errors import ConfigError, suggest
 from reports import summary
+from reports.narrative.runs import minute
 from reports.store.manifest import Manifest
-
-
-def _published(release: Manifest) -> str:
-    """When a release was published, to the minute."""
-    return release.published_at[:16].replace("T", " ")
 
 
 def history(
@@ -41,8 +37,8 @@ def history(
     rows = [("release", "data before", "published, UTC", "attention")]
     for release in releases:
         version = f"{release.version}*" if release.version == latest else str(release.version)
-        alarms = summary.alarms(release.inputs)
-        rows.append((version, release.as_of or "", _published(release), alarms))
+        published = minute(release.published_at).removesuffix(" UTC")
+        rows.append((version, release.as_of or "", published, summary.alarms(release.inputs)))
     say("\n".join(summary.columns(rows)))
 
 

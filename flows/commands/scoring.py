@@ -37,20 +37,17 @@ def backtest(
     from reports.scores import score_rows
 
     settings = load_config(config)
-    dates = (
-        parse_date(flag, text) if text else None
-        for flag, text in (("--from", first), ("--to", last))
-    )
+    start = parse_date("--from", first) if first else None
+    end = parse_date("--to", last) if last else None
     with progress("Reading the logs"):
-        found = past.backtest(settings, inputs or [], next(dates), next(dates), every)
+        nights, cards = past.backtest(settings, inputs or [], start, end, every)
     if as_json:
-        scores = {name: asdict(card) if card else None for name, card in found.scorecards.items()}
-        say_json({"nights": list(map(str, found.nights)), "inputs": scores})
+        scores = {name: asdict(card) if card else None for name, card in cards.items()}
+        say_json({"nights": list(map(str, nights)), "inputs": scores})
         return
-    nights = found.nights
     say(f"Errors 1 to 7 days ahead, from {len(nights)} nights, {nights[0]} to {nights[-1]}:")
     rows = [("input", "figure", "forecast", "plain average", "in the 80% band", "days")]
-    for name, card in found.scorecards.items():
+    for name, card in cards.items():
         unscored = (name, "no day could be scored", "", "", "", "")
         rows += score_rows(name, settings.inputs[name].kind, card) or [unscored]
     say("\n".join(summary.columns(rows)))

@@ -56,7 +56,7 @@ def status(
         load_config(config)  # a mistyped key may be why the store is not found
     latest = opened.latest()
     stopped, rolled_back = latest.stopped | runs.stopped, opened.rolled_back_from() is not None
-    old = max_age is not None and _age(latest, runs, now) > _seconds("--max-age", max_age)
+    old = max_age is not None and _age(latest, runs, now) > _max_age_seconds(max_age)
     drifting = [name for name, state in latest.inputs.items() if state.drift == DriftStatus.DRIFT]
     missed = runs.is_overdue(now)
     if as_json:
@@ -111,10 +111,10 @@ def _age(latest: Manifest, runs: Runs, now: datetime) -> float:
     return (now - datetime.fromisoformat(known_at)).total_seconds()
 
 
-def _seconds(flag: str, length: str) -> float:
+def _max_age_seconds(length: str) -> float:
     from flows.config.fields import seconds_in
 
     try:
         return seconds_in(length)
     except ValueError as error:
-        raise ConfigError(f"{flag}: {error}") from None
+        raise ConfigError(f"--max-age: {error}") from None

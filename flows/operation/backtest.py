@@ -1,7 +1,6 @@
 """Scores the forecasts that past nights would have made, with no store."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
@@ -26,23 +25,13 @@ FIRST_WEEKS, MOST_NIGHTS = 8, 52  # by default: the history before the first nig
 FEWEST_DAYS = 14
 
 
-@dataclass
-class Backtest:
-    """The nights that were tried, and each input's scores."""
-
-    nights: list[date]
-    scores: dict[str, dict[tuple[int, int], Score]] = field(default_factory=dict)
-
-    @property
-    def scorecards(self) -> dict[str, Scorecard | None]:
-        """Each input's scores, summed up."""
-        return {name: Scorecard.of(each) for name, each in self.scores.items()}
-
-
 def backtest(
     config: Config, names: Sequence[str], first: date | None, last: date | None, every: int
-) -> Backtest:
-    """Refit these inputs, or all that are forecast, on each night, and score the week after it."""
+) -> tuple[list[date], dict[str, Scorecard | None]]:
+    """Refit these inputs, or all that are forecast, on each night, and score the week after it.
+
+    Return the nights that were tried, and each input's scores, summed up.
+    """
     every_job = (InputJob(config, name, None) for name in config.inputs)
     scorable = [job.name for job in every_job if not job.is_stated and kind_of(job).has_scorecard]
     for name in set(names) - set(scorable):
@@ -54,7 +43,7 @@ def backtest(
     jobs = [InputJob(config, name, None) for name in names or scorable]
     with locked(Path(config.locate(config.cache))):
         nights, end = _nights(config, jobs, first, last, every)
-        found = Backtest(list(map(date_of, nights)), {job.name: {} for job in jobs})
+        scores: dict[str, dict[tuple[int, int], Score]] = {job.name: {} for job in jobs}
         tracks = {job.name: Track() for job in jobs}
         # Each night's week is scored by the first stop at or after its end.
         stops = sorted({*nights, *(min(night + DAYS_AHEAD, end) for night in nights)})
@@ -62,8 +51,8 @@ def backtest(
             report_progress(str(date_of(stop)), done, len(stops))
             for name, track in _night(jobs, date_of(stop), tracks, stop in nights):
                 tracks[name] = track
-                found.scores[name] |= track.scores
-    return found
+                scores[name] |= track.scores
+    return list(map(date_of, nights)), {name: Scorecard.of(each) for name, each in scores.items()}
 
 
 def _pulled(

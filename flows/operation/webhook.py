@@ -6,6 +6,7 @@ from typing import Any
 
 from flows.support.secrets import expand
 from nightfit.errors import NightfitError
+from reports.narrative.runs import minute
 
 TIMEOUT_SECONDS = 10
 # Slack cuts a message off at 40,000 characters.
@@ -46,9 +47,7 @@ def post(address: str, project: str, alerts: Sequence[dict[str, Any]]) -> str | 
 def _message(project: str, alerts: Sequence[dict[str, Any]]) -> dict[str, Any]:
     lines = []
     for alert in alerts[-MOST_LINES:]:
-        delayed = (
-            f" (from {alert['at'][:16].replace('T', ' ')} UTC)" if alert.get("delayed") else ""
-        )
+        delayed = f" (from {minute(alert['at'])})" if alert.get("delayed") else ""
         lines.append(f"nightfit: {alert['text'][:LONGEST_LINE]}{delayed}")
     if len(alerts) > MOST_LINES:
         lines.append(f"And {len(alerts) - MOST_LINES} more.")
