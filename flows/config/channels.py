@@ -4,13 +4,14 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from flows.config.file import DEFAULT_CACHE, DEFAULT_STORE, read_text, read_toml, resolve, store_at
 from nightfit.errors import ConfigError
 from reports.store.store import Store
 
-DEFAULT_ALERTS = ("drift", "held", "failed")
+AlertKind = Literal["published", "drift", "held", "failed", "stopped", "missed"]
+DEFAULT_ALERTS: tuple[AlertKind, ...] = ("drift", "held", "failed")
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import re
 from datetime import date
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
@@ -478,15 +478,9 @@ InputConfig = (
     | JointSpec
     | ExpertSpec
 )
+# Each class, under every value that its `kind` can take.
 SPECS: dict[str, Any] = {
-    "arrivals": ArrivalsSpec,
-    "duration": DurationSpec,
-    "gap": GapSpec,
-    "value": MeasuredSpec,
-    "count": MeasuredSpec,
-    "category": CategorySpec,
-    "staffing": StaffingSpec,
-    "routing": RoutingSpec,
-    "joint": JointSpec,
-    "expert": ExpertSpec,
+    kind: spec
+    for spec in get_args(InputConfig)
+    for kind in get_args(spec.model_fields["kind"].annotation)
 }

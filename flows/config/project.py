@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
 
+from flows.config.channels import DEFAULT_ALERTS, AlertKind
 from flows.config.columns import given_columns
 from flows.config.fields import (
     ONE_OR_SEVERAL,
@@ -95,14 +96,11 @@ class ReplaySpec(ConfigTable):
         return self
 
 
-AlertKind = Literal["published", "drift", "held", "failed", "stopped", "missed"]
-
-
 class Alerts(ConfigTable):
     """Where alerts are sent, and for which events."""
 
     webhook: str | None = None
-    on: Annotated[tuple[AlertKind, ...], ONE_OR_SEVERAL] = ("drift", "held", "failed")
+    on: Annotated[tuple[AlertKind, ...], ONE_OR_SEVERAL] = DEFAULT_ALERTS
 
 
 class Compute(ConfigTable):

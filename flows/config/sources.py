@@ -12,6 +12,7 @@ from nightfit.errors import suggest
 DATABASE_TIMEOUT, SERVER_TIMEOUT = "10 minutes", "60 seconds"
 # Where a source's logs are, and how they are reached. These say nothing of what is in them.
 PLACE_KEYS = {"path", "url", "headers", "options", "timeout"}
+ELAPSED_FORMATS = ("seconds", "minutes", "hours", "days")
 NUMERIC_TIMESTAMPS = (
     "epoch_seconds",
     "epoch_milliseconds",
@@ -20,12 +21,8 @@ NUMERIC_TIMESTAMPS = (
     "excel",
     "hhmm",
     "hhmmss",
-    "seconds",
-    "minutes",
-    "hours",
-    "days",
+    *ELAPSED_FORMATS,
 )
-ELAPSED_FORMATS = ("seconds", "minutes", "hours", "days")
 
 
 class Events(ConfigTable):
