@@ -89,7 +89,7 @@ def scaffold(
             described[name] = _describe(name, keys, target, base, interview)
     remarks = [text for each in described.values() for text in each.found.remarks]
     lines = _lines(described, timezone, interview)
-    return Scaffold("\n".join(lines) + "\n", [*remarks, *(e.warning for e in interview.guessed)])
+    return Scaffold("\n".join(lines) + "\n", remarks + interview.warnings)
 
 
 @contextmanager
@@ -121,7 +121,7 @@ def _lines(
         if keys := {key: names[id(own)] for key, own in each.proposal.replay.items()}:
             remarks = {"wait": "each release is checked against the waits that were recorded"}
             sections.append(DraftTable(f"replays.{f'{name}_' * several}queue", keys, remarks))
-    said += [line for assumption in interview.guessed for line in assumption.lines()]
+    said += interview.comments
     said.append("Written by `nightfit init`. Check it, then run `nightfit run`.")
     top = DraftTable("", {})
     unknown = 'set this to the zone of the timestamps, such as "America/Chicago"'
