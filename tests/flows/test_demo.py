@@ -15,7 +15,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from benchmarks.dashboard_size import long_history, long_tracks
-from flows.commands.refreshing import demo
+from flows.scaffold import demo
 from modeling.queueing import offered_waits
 from reports.dashboard import dashboard
 from tests.project import CALLS, QUICK, ROOT, SOURCE, TALK, Project, calls, command, stretched

@@ -126,7 +126,7 @@ def test_a_real_change_is_promoted(running):
 
 @remedy("It failed unexpectedly", "traceback")
 def test_a_fault_in_nightfit(running, monkeypatch):
-    monkeypatch.setattr("flows.stages.fit._fit_quantity", None)
+    monkeypatch.setattr("flows.kinds.quantity.QuantityKind.fit", None)
     assert "Traceback" in running.write("logs/2.csv", NIGHT)("run", expect=3).err
 
 
