@@ -14,7 +14,7 @@ from checks.drift.signals import MOST_EXAMINED, DailyData, Scoring, read_days, s
 from modeling.days.noise import Change, Noise
 from modeling.days.segmentation import SHORTEST_SEGMENT, SHORTEST_TREND, Segmentation, segment
 from modeling.days.signal import Signal
-from modeling.days.thresholds import FALSE_TRENDS_A_LOG, TESTS_A_TREND, share_of, threshold
+from modeling.days.thresholds import MAIN_SHARE, share_of, trend_threshold
 from modeling.survival.curve import complete
 
 CAP_QUANTILE = 0.99  # values are capped here, so that one outlier cannot move a day's mean
@@ -77,7 +77,8 @@ def current_regime(data: DailyData, follow: bool = True, seed: int = 0) -> Regim
 
     The volume or the mean is searched first, and then each other signal in the days that are left.
     """
-    others = signals_of(read_days(data, Scoring.of(data), int(data.days[0])))
+    readings = read_days(data, Scoring.of(data), int(data.days[0]) + data.edge_days)
+    others = signals_of({d: e for d, e in readings.items() if d <= data.days[-1] - data.edge_days})
     main, regime, since = others.pop("volume", None), Regime(pooled_by_config=not follow), None
     if data.values is not None:
         values = complete(data.values, data.censored, seed)
@@ -86,12 +87,12 @@ def current_regime(data: DailyData, follow: bool = True, seed: int = 0) -> Regim
         main = main[~np.isin(main.days, list(data.special))]
     if main:
         since, regime = _of_main_signal(segment(main), data, regime)
-    if not follow:
-        return _with_recent_shift(regime, main) if main else regime
-    names = [name for name in others if name not in ("level", "dirt")]
-    for name in names:
-        left = others[name][others[name].days >= (since or data.days[0])]
-        since = _lasting_since(segment(left, share_of(name, names)), data.is_settled)[0] or since
+    others.pop("dirt", None)  # it is of the records that are not fitted
+    names = [*others, main.name] if main else others
+    for name, signal in others.items() if follow else ():
+        found = segment(signal[signal.days >= (since or data.days[0])], share_of(name, names))
+        since = _lasting_since(found, data.is_settled)[0] or since
+    since = since if follow else None
     if main:
         regime = _with_recent_shift(regime, main[main.days >= (since or data.days[0])])
     if since is None or since <= data.days[0]:
@@ -172,7 +173,7 @@ def _recurrence(signal: Signal, segments: list[_Segment]) -> tuple[int, Recurren
     return segments[0].since, Recurrence(len(episodes), float(relative), every)
 
 
-def _latest_stretch(signal: Signal, trend: Change, settled: Callable[[int], bool]) -> int:
+def _latest_stretch(signal: Signal, trend: Change, settled: Callable[[int], bool]) -> int | None:
     """The first day from which the trend moves by too little to matter, or has enough records."""
     last = int(signal.days[-1])
     length = last - trend.day + 1
@@ -180,7 +181,7 @@ def _latest_stretch(signal: Signal, trend: Change, settled: Callable[[int], bool
     fewest = min(max(length // 2, SHORTEST_TREND), 2 * SHORTEST_TREND)
     near = length / max(signal.gap(trend.after, trend.before), 1)
     latest = range(last + 1 - max(fewest, int(near)), int(signal.days[0]), -1)
-    return next(filter(settled, latest), int(signal.days[0]))
+    return next(filter(settled, latest), None)
 
 
 def _with_recent_shift(regime: Regime, signal: Signal) -> Regime:
@@ -201,6 +202,6 @@ def _with_recent_shift(regime: Regime, signal: Signal) -> Regime:
     share = float(np.average(late, weights=signal.weights))
     whole = change.before + share * (change.after - change.before)
     shift = RecentShift(change.day, change.after / whole, change.error * (1 - share) ** 0.5 / whole)
-    clear = change.score >= threshold(FALSE_TRENDS_A_LOG, TESTS_A_TREND)
+    clear = change.score >= trend_threshold(MAIN_SHARE)
     moved = bool(clear and signal.gap(whole, change.after) >= 1)
     return replace(regime, recent_shift=shift, has_moved=moved)

@@ -104,7 +104,7 @@ def advance(monitor: Monitor, data: DailyData) -> tuple[Monitor, DriftVerdict]:
     now = replace(monitor, recent=recent, through=int(data.days[-1]), levels=_levels(data))
     signals = signals_of(now.baseline | recent)
     runs = {
-        name: latest_runs(signal, now.judged_from, share_of(name, signals))
+        name: latest_runs(signal, max(now.baseline, default=0) + 1, share_of(name, signals))
         for name, signal in signals.items()
     }
     telling = sorted(filter(None, map(_most_telling, runs.values())), key=_report_order)

@@ -53,6 +53,7 @@ class DailyData:
     special: Collection[int] = ()  # days that are not judged, such as holidays and excluded dates
     calendar: Mapping[int, float] = field(default_factory=dict)  # the volume due, over the usual
     open_ended: Collection[str] = ()  # columns in which a new level is no news
+    edge_days: int = 0  # at each end of the window, where cut cases distort the mix
 
     def records_since(self, day: int) -> int:
         """How many records there are from this day on."""
@@ -188,7 +189,8 @@ def _read_day(
     }
     if data.values is None:
         return readings
-    groups = {part: members for part, members in inside.items() if len(parts) > 1}
+    alone = [f"{column} {own[0]}" for column, own in scoring.watched.items() if len(own) == 1]
+    groups = {part: members for part, members in inside.items() if part not in alone}
     for part in ("", *groups):
         own = groups.get(part, slice(None))
         values, suffix = data.values[rows][own], part and f"|{part}"

@@ -13,7 +13,7 @@ from flows.stages.clean import CleanedInput
 from flows.transform.calendar import AS_GOOD_AS_ALL, LaidOut
 from flows.transform.duty import as_counts, duty_of
 from flows.transform.observations import Audit, Observations
-from flows.transform.routes import STEP
+from flows.transform.routes import STEP, edge_days
 from flows.transform.unfinished import logged_share
 from modeling.arrivals.calendar import SLOT_SECONDS, SLOTS, Calendar
 from modeling.blockwise import count_each
@@ -66,6 +66,8 @@ def daily_data(job: InputJob, cleaned: CleanedInput, laid_out: LaidOut | None) -
         volumes = {day: float(hours.sum()) / logged.get(day, 1) for day, hours in hourly.items()}
         shaped = not calendar.sampled and (not calendar.counted or calendar.tick < DAY_SECONDS)
         return replace(data, volumes=volumes, hourly=hourly if shaped else {})
+    if isinstance(spec, Routing):
+        data = replace(data, edge_days=edge_days(seen))
     values = seen.values
     if values is not None and values.ndim > 1:
         values = values[:, 0]  # a joint input is watched through its first quantity

@@ -19,6 +19,7 @@ from nightfit.errors import ModelError
 PREVIOUS, FOLLOWING = "\0previous", "\0following"
 STEP = "the step"  # from one activity to the next, as drift names it
 MOST_ACTIVITIES = 300
+LONG_CASE = 3  # times the mean length; about one case in twenty is longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +114,15 @@ def _named_steps(previous: Labels, activity: Labels) -> Labels:
     before = (*activity.names, "the start")
     names = (f"from {before[each // width]} to {activity.names[each % width]}" for each in pairs)
     return Labels(codes, tuple(names))
+
+
+def edge_days(seen: Observations) -> int:
+    """How far into the window its ends cut cases: the days that a long case takes."""
+    assert seen.wall is not None
+    firsts, lasts = (seen.wall[seen.labels[side].among([BLANK])] for side in (PREVIOUS, FOLLOWING))
+    if not (len(firsts) and len(lasts)):
+        return 0
+    return max(round(LONG_CASE * float(lasts.mean() - firsts.mean()) / DAY), 0)
 
 
 def steps_of(seen: Observations, column: str) -> Steps:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from modeling.arrivals.surges import MAD_TO_SD
-from modeling.days.signal import MATERIAL, Signal
+from modeling.days.signal import MATERIAL, SHARES, Signal
 from nightfit.arrays import Floats, Mask, Numeric
 
 PRIOR_DAYS = 2  # a short series is taken to have shown half a material change from day to day
@@ -70,7 +70,10 @@ class Noise:
         scale, weekdays = signal.scale(levels), signal.days % 7
         usual = levels + effects[weekdays] * scale
         departures = (signal.values - usual) / signal.scale(usual)
-        sampling = scale / signal.scale(usual) if signal.topic == "volume" else 1 / signal.weights
+        sampling = signal.variance(usual) / signal.variance(levels) / signal.weights
+        sampling *= (scale / signal.scale(usual)) ** 2
+        if signal.topic in SHARES:  # one that has been near 0 on a weekday may not stay there
+            sampling = np.maximum(sampling, 1 / signal.weights)
         relative = (sampling * signal.variance(levels) / scale**2)[:known]
         scores = departures[:known] / np.sqrt(relative)
         limit = ODD_DAY * max(MAD_TO_SD * float(np.median(np.abs(scores))), 1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from modeling.days.noise import Change, Noise
 from modeling.days.signal import Signal
-from modeling.days.thresholds import FALSE_ALARMS_A_YEAR, TESTS_A_NIGHT, threshold
+from modeling.days.thresholds import alarm_threshold
 
 # Without its oddest day a change must keep this much of its size, and this many errors.
 KEPT_WITHOUT_ODDEST, ERRORS_WITHOUT_ODDEST = 0.4, 1.4
@@ -53,8 +53,7 @@ def latest_runs(signal: Signal, first_judged: int, share: float) -> list[LatestR
     runs = np.arange(size) >= starts[:, None]
     changes = noise.compare(known, runs, signal.days[starts])
     before, after, scores = np.array([(c.before, c.after, c.score) for c in changes]).T
-    needed = threshold(FALSE_ALARMS_A_YEAR / 365 * share, TESTS_A_NIGHT)
-    strengths = np.minimum(scores / needed, signal.gap(before, after))
+    strengths = np.minimum(scores / alarm_threshold(share), signal.gap(before, after))
 
     kept = KEPT_WITHOUT_ODDEST * np.abs(after - before)
     departures = np.sign(after - before)[:, None] * (noise.values - before[0])

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from modeling.days import thresholds
 from modeling.days.noise import ODD_DAY, Change, Noise
 from modeling.days.signal import Signal
+from modeling.days.thresholds import MAIN_SHARE, step_threshold, trend_threshold
 from nightfit.arrays import Floats
 
 SHORTEST_SEGMENT = 3  # days; one odd day, or two, is not a new level
@@ -29,14 +29,13 @@ class Segmentation:
     trend: Change | None = None  # from that day's level to the last day's
 
 
-def segment(signal: Signal, share: float = thresholds.MAIN_SHARE) -> Segmentation:
+def segment(signal: Signal, share: float = MAIN_SHARE) -> Segmentation:
     """Find the steps and the trend. `share` is this signal's part of the false steps."""
     signal = signal.without_closed_days()
     days, size = signal.days, len(signal.days)
     if size <= 2 * SHORTEST_SEGMENT or signal.gap(signal.values.min(), signal.values.max()) < 1:
         return Segmentation(signal)
-    rate = thresholds.FALSE_STEPS_A_LOG * share
-    needed = thresholds.threshold(rate, thresholds.TESTS_A_DAY * size)
+    needed = step_threshold(share, size)
     # A week's moving average gives the weekdays and the noise before any step is known.
     noise = _robust_noise(signal, _windows(signal.values, 7).mean(axis=1), size / 7)
     precisions = 1 / noise.variances(noise.values.mean())
@@ -60,7 +59,7 @@ def segment(signal: Signal, share: float = thresholds.MAIN_SHARE) -> Segmentatio
             so_far = inside[count] & (np.arange(size) <= ends[:, None])
             tests = noise.compare(inside[count - 1], so_far, days[ends])
             clear_on.append(next((e.day for e in tests if e.score >= needed), tests[-1].day))
-        if trend := _trend(noise, cuts, start):
+        if trend := _trend(noise, cuts, start, share):
             break
     return Segmentation(signal, tuple(steps[: len(clear_on)]), tuple(clear_on), trend)
 
@@ -113,7 +112,7 @@ def _levels(noise: Noise, cuts: list[int]) -> Floats:
     return np.repeat(sums / totals, np.diff(starts, append=len(noise.values)))
 
 
-def _trend(noise: Noise, cuts: list[int], start: int) -> Change | None:
+def _trend(noise: Noise, cuts: list[int], start: int, share: float) -> Change | None:
     """A line or a steady growth from `start` on, if it matters and does as well by AIC as steps."""
     signal, values, weights = noise.signal[start:], noise.values[start:], noise.weights[start:]
     if len(values) < SHORTEST_TREND:
@@ -136,6 +135,5 @@ def _trend(noise: Noise, cuts: list[int], start: int) -> Change | None:
         return None
     first, last = 1 + times[0] * slopes, 1 + times[-1] * slopes  # weigh the days into a line's ends
     (trend,) = _robust_noise(signal, curve, 2).compare(first, last, signal.days[0])
-    if trend.score < thresholds.threshold(thresholds.FALSE_TRENDS_A_LOG, thresholds.TESTS_A_TREND):
-        return None
-    return replace(trend, before=float(curve[0]), after=float(curve[-1]))
+    trend = replace(trend, before=float(curve[0]), after=float(curve[-1]))
+    return trend if trend.score >= trend_threshold(share) else None

@@ -6,7 +6,7 @@ import numpy as np
 
 from modeling.days.segmentation import segment
 from modeling.days.signal import Signal
-from nightfit.arrays import Floats, Integers, Mask
+from nightfit.arrays import Floats, Integers
 
 FEWEST_DAYS, MOST_DAYS = 21, 120
 KEPT_EACH_DAY = (0.95, 0.85, 0.7, 0.5)  # of a day's weight
@@ -26,39 +26,36 @@ class PresentLevel:
 
 
 def present_level(signal: Signal) -> PresentLevel | None:
-    """The level since the last step; or else exponential smoothing's, if that has done better.
+    """The level after the last change; or else by exponential smoothing, if that has done better.
 
-    The signal has the days that the model was fitted to. Each is set against its weekday.
+    The signal has the days that the model was fitted to.
     """
-    days, means, weights = signal.days, signal.values, signal.weights
-    if not np.sum(means * weights) > 0:
+    mean = float(np.average(signal.values, weights=signal.weights))
+    if not mean > 0:
         return None
     found = segment(signal)
-    changed = found.steps[-1].day if found.steps and not found.trend else None
-    usual = _weekday_means(days, means, weights, days < (changed or days[-1] + 1))
-    ratios, weights = means / np.maximum(usual, 1e-300), weights * usual
-    base = float(np.average(ratios, weights=weights))
-    if changed is not None:
-        followed = weights * (days >= changed)
-    elif len(days) >= FEWEST_DAYS and (kept := _best_discount(days, ratios, weights)):
-        followed = weights * kept ** (days[-1] - days)
+    if (change := found.trend or next(reversed(found.steps), None)) and change.after > 0:
+        level: PresentLevel | None = PresentLevel(change.after / mean, change.error / change.after)
     else:
-        return None
-    factor = float(np.average(ratios, weights=followed)) / base if followed.any() else 1.0
-    if abs(factor - 1) < SLIGHTEST or factor <= 0:
-        return None
-    day_to_day = np.average(np.diff(ratios) ** 2, weights=weights[1:] + 1e-300) / 2
-    error = np.sqrt(day_to_day * (followed @ followed)) / followed.sum() / (factor * base)
-    return PresentLevel(factor, float(error))
+        level = _smoothed(signal.days, signal.values / mean, signal.weights)
+    return level if level and abs(level.factor - 1) >= SLIGHTEST else None
 
 
-def _weekday_means(days: Integers, means: Floats, weights: Floats, used: Mask) -> Floats:
-    """Each day's usual mean: its weekday's, shrunk to the whole's as if by two more days."""
-    weights = weights * used if np.any(weights * used) else weights
-    overall = np.average(means, weights=weights)
-    prior = 2 * weights.sum() / np.count_nonzero(weights)
-    sums, sizes = (np.bincount(days % 7, each, 7) for each in (means * weights, weights))
-    return np.asarray(((sums + prior * overall) / (sizes + prior))[days % 7])
+def _smoothed(days: Integers, means: Floats, weights: Floats) -> PresentLevel | None:
+    """Each day is set against its weekday's mean, which is shrunk to 1 as if by two more days."""
+    sums, sizes = (
+        np.bincount(days % 7, e, 7) + 2 * weights.mean() for e in (means * weights, weights)
+    )
+    usual = (sums / sizes)[days % 7]
+    ratios, weights = means / usual, weights * usual
+    if len(days) < FEWEST_DAYS or not (kept := _best_discount(days, ratios, weights)):
+        return None
+    followed = weights * kept ** (days[-1] - days)
+    if not (level := float(np.average(ratios, weights=followed))):
+        return None
+    day_to_day = np.average(np.diff(ratios) ** 2, weights=weights[1:]) / 2
+    error = np.sqrt(day_to_day * (followed @ followed)) / followed.sum() / level
+    return PresentLevel(level / float(np.average(ratios, weights=weights)), float(error))
 
 
 def _best_discount(days: Integers, ratios: Floats, weights: Floats) -> float | None:

@@ -51,7 +51,7 @@ def test_the_stated_false_alarm_rates_hold():
     rng = np.random.default_rng(2)
     steps, trends = np.mean([steps_and_trends(kind, 60, rng) for kind in KINDS], axis=0)
     assert steps <= thresholds.FALSE_STEPS_A_LOG and trends <= thresholds.FALSE_TRENDS_A_LOG
-    assert np.mean([alarms_a_year(k, 12, rng) for k in KINDS]) <= thresholds.FALSE_ALARMS_A_YEAR
+    assert np.mean([alarms_a_year(k, 20, rng) for k in KINDS]) <= thresholds.FALSE_ALARMS_A_YEAR
 
 
 def test_a_level_that_rose_and_came_back():
