@@ -88,7 +88,8 @@ class Monitor:
         for key in ("baseline", "recent"):
             for day, readings in state[key].items():
                 typed[key][int(day)] = {name: Reading(*each) for name, each in readings.items()}
-        return cls(**(state | typed | {"alarm_signals": tuple(state["alarm_signals"])}))
+        typed["alarm_signals"] = tuple(state["alarm_signals"])
+        return cls(**(state | typed))
 
 
 def advance(monitor: Monitor, data: DailyData) -> tuple[Monitor, DriftVerdict]:

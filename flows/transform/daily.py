@@ -54,7 +54,7 @@ def daily_data(job: InputJob, cleaned: CleanedInput, laid_out: LaidOut | None) -
         calendar, first = laid_out.calendar, int(days[0])
         if calendar.sampled:
             shares = calendar.exposure.mean(axis=1)
-            whole = laid_out.first_day + np.flatnonzero(shares)
+            whole: Integers = laid_out.first_day + np.flatnonzero(shares)
             logged = dict(zip(whole.tolist(), shares[shares > 0].tolist(), strict=True))
         else:
             whole = _whole_days(laid_out, job.excluded_days, cleaned.ends_at_midnight)

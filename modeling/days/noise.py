@@ -83,7 +83,7 @@ class Noise:
         excess = (squares - freedom) / float(np.mean(1 / relative))
         day_variance = max(excess + prior, 0) / (freedom + PRIOR_DAYS)
         # Fitted levels soak up slow swings, which lowers the correlation by about 1 / n for each.
-        absorbed = (1 + fitted - max(np.count_nonzero(effects) - 1, 0)) / len(scores)
+        absorbed = (1 + fitted - max(int(np.count_nonzero(effects)) - 1, 0)) / len(scores)
         lag_one = float(scores[1:] @ scores[:-1]) / max(squares, 1e-300) + absorbed
         # The excess may instead be records that come in runs, which tells most on the quiet days.
         level = levels[:known].mean()

@@ -121,7 +121,7 @@ def _trend(noise: Noise, cuts: list[int], start: int, share: float) -> Change | 
     slopes = times / np.average(times**2, weights=weights)
 
     def line(series: Floats) -> Floats:
-        return np.asarray(weights @ series + times * (weights * slopes @ series)) / weights.sum()
+        return np.asarray((weights @ series + times * (weights * slopes @ series)) / weights.sum())
 
     stepped, curves = _levels(noise, cuts)[start:], [line(values)]
     if values.min() > 0:

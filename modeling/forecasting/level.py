@@ -35,7 +35,8 @@ def present_level(signal: Signal) -> PresentLevel | None:
         return None
     found = segment(signal)
     if (change := found.trend or next(reversed(found.steps), None)) and change.after > 0:
-        level: PresentLevel | None = PresentLevel(change.after / mean, change.error / change.after)
+        error = 2 * change.error / (abs(change.before) + change.after)
+        level: PresentLevel | None = PresentLevel(change.after / mean, error)
     else:
         level = _smoothed(signal.days, signal.values / mean, signal.weights)
     return level if level and abs(level.factor - 1) >= SLIGHTEST else None
