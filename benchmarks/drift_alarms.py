@@ -39,21 +39,20 @@ class Stream:
     arrivals: bool = False
 
 
+SIZES = ((8, 30), (500, 30), (100_000, 4))  # the records a night, and the runs
 STREAMS = (
     *(
-        Stream(f"Steady{words}", size, 50, 4 if size > 1000 else 30, day_sd, correlation)
+        Stream(f"Steady{words}", size, 50, runs, day_sd, correlation)
         for words, day_sd, correlation in (
             ("", 0, 0),
             (", overdispersed", 0.08, 0),
             (", autocorrelated", 0, 0.8),
         )
-        for size in (8, 500, 100_000)
+        for size, runs in SIZES
     ),
     *(
-        Stream(
-            "Steady arrivals, overdispersed", size, 50, 4 if size > 1000 else 30, 0.1, arrivals=True
-        )
-        for size in (8, 500, 100_000)
+        Stream("Steady arrivals, overdispersed", size, 50, runs, 0.1, arrivals=True)
+        for size, runs in SIZES
     ),
 )
 CREEPING = Stream("Mean creeping 1% a night", 500, 14, 100, creep=0.01)
@@ -61,16 +60,14 @@ CREEPING = Stream("Mean creeping 1% a night", 500, 14, 100, creep=0.01)
 
 def night_of(stream: Stream, night: int, rng: np.random.Generator, lognormal: bool) -> Floats:
     since = max(night - HISTORY + 1, 0)
-    factor = rng.lognormal(0, stream.day_sd) * (
-        1 + stream.jump * bool(since) + stream.creep * since
-    )
+    level = 1 + stream.jump * bool(since) + stream.creep * since
+    factor = rng.lognormal(0, stream.day_sd) * level
     if stream.arrivals:
         weekend = 0.4 if night % 7 > 4 else 1
         return rng.triangular(6, 11, 22, rng.poisson(stream.size * weekend * factor))
     shocks = rng.standard_normal(rng.poisson(stream.size) + 31)
-    scores = signal.lfilter([np.sqrt(1 - stream.correlation**2)], [1, -stream.correlation], shocks)[
-        30:
-    ]
+    carried = stream.correlation
+    scores = signal.lfilter([np.sqrt(1 - carried**2)], [1, -carried], shocks)[30:]
     values = np.exp(0.9 * scores) if lognormal else -special.log_ndtr(-scores)
     return np.asarray(values * factor)
 

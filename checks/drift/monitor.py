@@ -6,15 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 import numpy as np
 
 from checks.drift.findings import Cleared, DriftStatus, DriftVerdict, Finding, LevelsChanged, Moved
-from checks.drift.signals import (
-    SETTLING_DAYS,
-    DailyData,
-    Reading,
-    Readings,
-    Scoring,
-    read_days,
-    signals_of,
-)
+from checks.drift.signals import DailyData, Reading, Readings, Scoring, read_days, signals_of
 from modeling.blockwise import run_starts
 from modeling.days.runs import LatestRun, latest_runs
 from modeling.days.signal import MATERIAL
@@ -25,6 +17,7 @@ from nightfit.grouped import level_key
 LONGEST_BASELINE = 56  # days with records; eight of each weekday, and still recent
 MATURE_BASELINE = 28  # a shorter one takes in quiet days until it has four of each weekday
 LONGEST_RUN = 42  # days; a longer run would see a slower creep, for more work and state each night
+WEEK = 7
 WATCH_STRENGTH = 0.85  # a watch sends no alarm, so it can afford more false ones
 # An alarm stands until its evidence falls to this share of the threshold, so it does not flicker.
 STANDING_STRENGTH = 0.6
@@ -54,7 +47,10 @@ class Monitor:
         """A monitor whose baseline is the latest days, from the day `regime` at the earliest."""
         latest_days = np.unique(data.days[run_starts(data.days)])[-LONGEST_BASELINE:]
         first, last = max(int(latest_days[0]), regime or 0), int(data.days[-1])
-        scoring = Scoring.of(_records_since(data, first))
+        rows = slice(int(np.searchsorted(data.days, first)), None)
+        values, censored = (None if e is None else e[rows] for e in (data.values, data.censored))
+        labels = {name: each[rows] for name, each in data.labels.items()}
+        scoring = Scoring.of(DailyData(data.days[rows], values, labels, censored=censored))
         baseline = read_days(data, scoring, first)
         judged_from = max(baseline, default=last) + 1
         return cls(scoring, baseline, {}, last, judged_from, regime=regime, levels=_levels(data))
@@ -119,21 +115,10 @@ def advance(monitor: Monitor, data: DailyData) -> tuple[Monitor, DriftVerdict]:
     findings = _findings(telling, now)
     if now.alarm_since is not None:
         now = replace(now, alarm_since=None, alarm_signals=(), accepted=False)
-        now, findings, telling = (
-            replace(now, recent={}, judged_from=now.through + 1),
-            (Cleared(),),
-            [],
-        )
+        now = replace(now, recent={}, judged_from=now.through + 1)
+        findings, telling = (Cleared(),), []
     status = DriftStatus.WATCH if telling or changed_levels else DriftStatus.STABLE
     return now if telling else _matured(now), DriftVerdict(status, (*findings, *changed_levels))
-
-
-def _records_since(data: DailyData, day: int) -> DailyData:
-    rows = slice(int(np.searchsorted(data.days, day)), None)
-    values = None if data.values is None else data.values[rows]
-    censored = None if data.censored is None else data.censored[rows]
-    labels = {name: each[rows] for name, each in data.labels.items()}
-    return DailyData(data.days[rows], values, labels, censored=censored)
 
 
 def _most_telling(runs: Sequence[LatestRun]) -> LatestRun | None:
@@ -178,11 +163,9 @@ def _moved(run: LatestRun, monitor: Monitor) -> Moved:
     name = f"mean{bar}{part}" if topic == "level" else run.signal.name
     usual = {day: each[name] for day, each in monitor.baseline.items() if name in each}
     days = run.signal.days[-run.days :].tolist()
-    readings, cycle = [monitor.recent[day][name] for day in days], 7 if run.by_weekday else 1
-    due = [
-        _pooled([e for d, e in usual.items() if (d - day) % cycle == 0] or usual.values())
-        for day in days
-    ]
+    readings, cycle = [monitor.recent[day][name] for day in days], WEEK if run.by_weekday else 1
+    alike = ([e for other, e in usual.items() if (other - day) % cycle == 0] for day in days)
+    due = [_pooled(each or usual.values()) for each in alike]
     before, after = float(np.average(due, weights=[e.weight for e in readings])), _pooled(readings)
     masked = topic == "level" and (after - before) * (change.after - change.before) <= 0
     typical = (ruler.value(change.before), ruler.value(change.after)) if masked else None
@@ -196,7 +179,7 @@ def _pooled(readings: Collection[Reading]) -> float:
 def _matured(monitor: Monitor) -> Monitor:
     """A short baseline takes in days once they are too old to be the start of a jump."""
     waiting = sorted(monitor.recent)
-    held_back = 1 if len(monitor.baseline) < SETTLING_DAYS else SETTLING_DAYS
+    held_back = 1 if len(monitor.baseline) < WEEK else WEEK
     ready = waiting[:-held_back][: max(MATURE_BASELINE - len(monitor.baseline), 0)]
     if not ready:
         return monitor
@@ -220,7 +203,7 @@ def _changed_levels(monitor: Monitor, data: DailyData) -> tuple[LevelsChanged, .
     if first_new in (0, len(data.days)):
         return ()
     # A level is missed only if the same weekdays had it a week before.
-    week_before = np.isin(data.days[:first_new], np.unique(data.days[first_new:]) - 7)
+    week_before = np.isin(data.days[:first_new], np.unique(data.days[first_new:]) - WEEK)
     previous_day = data.days[:first_new] == data.days[first_new - 1]
     findings, since = [], int(data.days[first_new])
     for name, labels in data.labels.items():

@@ -152,15 +152,13 @@ def read_days(data: DailyData, scoring: Scoring, first_day: int) -> dict[int, Re
         count = float(hours.sum())
         for hour in range(0, 24, HOURS_A_BLOCK) if count else ():
             name = f"shape|{hour:02}:00 and {hour + HOURS_A_BLOCK:02}:00"
-            days[day][name] = Reading(
-                float(hours[hour : hour + HOURS_A_BLOCK].sum()) / count, count
-            )
+            inside = float(hours[hour : hour + HOURS_A_BLOCK].sum())
+            days[day][name] = Reading(inside / count, count)
     starts = run_starts(data.days)
     stored = {part: Curve(tuple(quantiles)) for part, quantiles in scoring.curves.items()}
     curves, parts = stored or _curves(data, scoring.watched), _parts(data, scoring.watched)
-    for day, start, end in zip(
-        data.days[starts].tolist(), starts, [*starts[1:], None], strict=True
-    ):
+    ends = np.append(starts[1:], len(data.days))
+    for day, start, end in zip(data.days[starts].tolist(), starts, ends, strict=True):
         if day >= first_day and (day in data.volumes or not data.volumes):
             days[day] |= _read_day(data, scoring, curves, parts, slice(start, end))
     if data.reasons is not None and len(data.reasons[0]):
@@ -168,10 +166,9 @@ def read_days(data: DailyData, scoring: Scoring, first_day: int) -> dict[int, Re
         origin = int(record_days.min())
         counts = count_each(record_days, origin).tolist()
         faulty = count_each(record_days[reasons != np.uint8(Reason.USED)], origin, len(counts))
-        for index in np.flatnonzero(counts).tolist():
-            days[origin + index]["dirt"] = Reading(
-                int(faulty[index]) / counts[index], counts[index]
-            )
+        for day, (faults, size) in enumerate(zip(faulty.tolist(), counts, strict=True), origin):
+            if size:
+                days[day]["dirt"] = Reading(faults / size, size)
     return {day: days[day] for day in sorted(days) if day >= first_day and day not in data.special}
 
 

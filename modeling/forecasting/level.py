@@ -44,10 +44,8 @@ def present_level(signal: Signal) -> PresentLevel | None:
 
 def _smoothed(days: Integers, means: Floats, weights: Floats) -> PresentLevel | None:
     """Each day is set against its weekday's mean, which is shrunk to 1 as if by two more days."""
-    sums, sizes = (
-        np.bincount(days % 7, e, 7) + 2 * weights.mean() for e in (means * weights, weights)
-    )
-    usual = (sums / sizes)[days % 7]
+    sums, sizes = (np.bincount(days % 7, each, 7) for each in (means * weights, weights))
+    usual = ((sums + 2 * weights.mean()) / (sizes + 2 * weights.mean()))[days % 7]
     ratios, weights = means / usual, weights * usual
     if len(days) < FEWEST_DAYS or not (kept := _best_discount(days, ratios, weights)):
         return None

@@ -23,23 +23,8 @@ CARRY_OVERS = (0.0, 0.35, 0.65)  # of the last error, each day
 DAMPING = 0.95
 CLIPPED_AT = 3.0  # mean absolute errors
 FIRST_DAYS = 14  # give the starting level and weekdays
-LEAST_EFFECT = 0.5  # a day that the calendar cuts by more says little of the level
 _GAINS = np.array(list(product(LEVEL_GAINS, TREND_GAINS, WEEKDAY_GAINS))).T
-
-
-@dataclass(frozen=True)
-class Method:
-    """What one method follows."""
-
-    is_average: bool = False
-    has_trend: bool = False
-    carry_over: float = 0.0
-
-
-METHODS = (
-    Method(is_average=True),
-    *(Method(False, bool(gain), carry) for carry in CARRY_OVERS for gain in _GAINS[1]),
-)
+HAS_TREND = np.append(False, np.tile(_GAINS[1] > 0, len(CARRY_OVERS)))  # of each method
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +94,6 @@ class Smoothed:
         carried = (plain * np.maximum(1 + c ** ahead[:, None] * errors, 0) for c in CARRY_OVERS)
         averages = self.averages[origins[:, None], weekdays, None]
         return np.asarray(np.concatenate([averages, *carried], axis=2))
-
-
-def as_ordinary(series: DailySeries, effects: Floats) -> DailySeries:
-    """The series without what the calendar has multiplied each day by."""
-    values = series.values / np.where(effects >= LEAST_EFFECT, effects, np.nan)
-    return DailySeries(series.first, values)
 
 
 def _running_averages(series: DailySeries) -> Floats:

@@ -13,13 +13,7 @@ import numpy as np
 from modeling.days.segmentation import segment
 from modeling.days.signal import Signal
 from modeling.forecasting.series import DailySeries, smoothed, weekday_of
-from modeling.forecasting.smoothing import (
-    AVERAGED_WEEKS,
-    FIRST_DAYS,
-    METHODS,
-    Smoothed,
-    as_ordinary,
-)
+from modeling.forecasting.smoothing import AVERAGED_WEEKS, FIRST_DAYS, HAS_TREND, Smoothed
 from modeling.forecasting.special_days import Effect
 from nightfit.arrays import Floats, Integers
 
@@ -35,6 +29,7 @@ BAND, BAND_SCORE = 0.8, 1.2816
 LEAST_DAILY_GROWTH = 0.005**2  # no level is known for ever
 VARIANCES_TRIED = (0.0, *np.geomspace(1e-4, 0.4, 60).tolist())
 MOST_CORRELATION = 0.85
+LEAST_EFFECT = 0.5  # a day that the calendar cuts by more says little of the level
 LEAST_VOLUME = 0.5  # a day that expects fewer is as good as closed, and says nothing of errors
 
 
@@ -89,7 +84,7 @@ class _Contest:
         self.tried = self.forecasts(origins, np.arange(1, JUDGED_AHEAD + 1))
         self.losses = np.nansum(np.abs(self.tried - truth[:, :, None]), axis=(0, 1))
         ranked = np.argsort(self.losses, kind="stable")
-        smoothers = ranked[[not METHODS[each % len(METHODS)].is_average for each in ranked]]
+        smoothers = ranked[ranked % len(HAS_TREND) > 0]  # the first method is the plain average
         self.smoothers_loss = float(self.losses[smoothers[:AVERAGED_METHODS]].mean())
         # However well it did before, an average across a step is of two levels.
         spans_step = bool(steps) and origins[-1] - steps[max(steps)] < 7 * AVERAGED_WEEKS
@@ -141,7 +136,8 @@ def forecast_volume(
         variants.append(calendar * _season(series, effects)[-len(days) :])
     like = weekdays_like(effects, days)
     own_weekday = recent.without(days[like != weekday_of(days)].tolist())
-    ordinary_days = [as_ordinary(own_weekday, each[:size]) for each in variants]
+    usable = (np.where(each[:size] >= LEAST_EFFECT, each[:size], np.nan) for each in variants)
+    ordinary_days = [DailySeries(recent.first, own_weekday.values / each) for each in usable]
     actual = np.append(recent.values, np.full(HORIZON, np.nan))
     origins = np.arange(observed[FIRST_DAYS - 1], size - 1)[-MOST_ORIGINS:]
     truth = actual[origins[:, None] + np.arange(1, JUDGED_AHEAD + 1)]
@@ -174,8 +170,8 @@ def forecast_volume(
         error=contest.error / float(np.nansum(truth)),
         average_error=float(contest.losses[0] / np.nansum(truth)),
         is_average=best.tolist() == [0],
-        has_trend=any(METHODS[each % len(METHODS)].has_trend for each in best),
-        has_season=bool(np.any(best >= len(METHODS))),
+        has_trend=bool(HAS_TREND[best % len(HAS_TREND)].any()),
+        has_season=bool(np.any(best >= len(HAS_TREND))),
         step=recent.first + steps[max(steps)] if steps and best.any() else None,
     )
 

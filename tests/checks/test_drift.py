@@ -30,20 +30,12 @@ def night(
     count = rng.poisson(size * (0.4 if day % 7 > 4 else 1))
     codes = (rng.random(count) < share_b).astype(int)
     codes[: 3 * new_level] = 2
-    values = (
-        rng.gamma(shape, 3 * scale / shape, count)
-        * np.where(codes == 1, b_scale, 1)
-        * (2 if day % 7 > 4 else 1)
-    )
+    values = rng.gamma(shape, 3 * scale / shape, count) * np.where(codes == 1, b_scale, 1)
+    values *= 2 if day % 7 > 4 else 1
     values = np.where(rng.random(count) < tail, 12.5, values * (1 - 2 * tail))
     reasons = np.where(rng.random(count) < dirt, Reason.MISSING, Reason.USED)
-    return (
-        np.full(count, FIRST + day),
-        values,
-        codes,
-        (rng.uniform(8, 18, count) + late).astype(int),
-        reasons,
-    )
+    hours = (rng.uniform(8, 18, count) + late).astype(int)
+    return np.full(count, FIRST + day), values, codes, hours, reasons
 
 
 def follow(change, nights=4, lasting=range(99), arrivals=False, holds=False, follow=True):
@@ -101,12 +93,8 @@ def test_weekends_are_not_drift(arrivals):
 
 
 def test_one_odd_day_is_watched_and_no_more():
-    assert [d.status for d in follow({"scale": 2}, 4, lasting=[0])[0]] == [
-        "watch",
-        "stable",
-        "stable",
-        "stable",
-    ]
+    drifts = follow({"scale": 2}, 4, lasting=[0])[0]
+    assert [d.status for d in drifts] == ["watch", *["stable"] * 3]
 
 
 def test_an_alarm_is_raised_once_and_clears_when_the_model_has_caught_up():
@@ -134,10 +122,8 @@ def test_a_model_that_keeps_all_days_is_not_said_to_have_caught_up():
 
 def test_new_and_vanished_levels_are_said_once():
     drifts = follow({"new_level": True}, 2)[0]
-    assert [(d.status, "new level 'c'" in d.text) for d in drifts] == [
-        ("watch", True),
-        ("stable", False),
-    ]
+    said = [(d.status, "new level 'c'" in d.text) for d in drifts]
+    assert said == [("watch", True), ("stable", False)]
     assert "no longer has the level 'b'" in follow({"share_b": 0}, 1)[0][0].text
 
 
