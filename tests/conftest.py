@@ -16,6 +16,11 @@ def _no_developer_settings(tmp_path_factory):
     os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
 
+@pytest.fixture(autouse=True)
+def _no_progress_on_a_slow_machine(monkeypatch):
+    monkeypatch.setattr("flows.commands.progress.FIRST_LINE_SECONDS", 600)
+
+
 @pytest.fixture
 def project(tmp_path):
     return Project(tmp_path)

@@ -99,6 +99,10 @@ class Kind(ABC, Generic[Spec, Checked]):
         """The columns whose mix of levels is watched for drift."""
         return self.config.parts(self.job.name)[self.name].split_by
 
+    def edge_days(self, seen: Observations) -> int:
+        """The days at each end of the window whose mix is distorted by that end."""
+        return 0
+
     def forecast(
         self, cleaned: CleanedInput, days: Days, checked: Checked, fitted: Fitted
     ) -> Outlook | None:

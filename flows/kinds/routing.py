@@ -14,7 +14,8 @@ from flows.inputs.fitted import Fitted, FittedGroup
 from flows.kinds.base import Kind, Others
 from flows.transform import scope
 from flows.transform.measures import Measurement, Measurer
-from flows.transform.routes import STEP, find_routes, step_times, steps_of
+from flows.transform.observations import Observations
+from flows.transform.routes import STEP, edge_days, find_routes, step_times, steps_of
 from modeling.labels import BLANK
 from modeling.routing.chain import Chain, Steps, fit_chain
 from nightfit.errors import ModelError
@@ -36,6 +37,9 @@ class RoutingKind(Kind[RoutingSpec, IidCheck]):
 
     def watched(self) -> Sequence[str]:
         return (*self.spec.split_by, self.spec.activity, STEP)
+
+    def edge_days(self, seen: Observations) -> int:
+        return edge_days(seen)
 
     def check(self, cleaned: CleanedInput, history: History) -> IidCheck:
         current = self.current(cleaned, history.regime)

@@ -4,7 +4,7 @@ Records can differ from day to day (drift and change points), among groups, and 
 and they can depend on each other. The fit follows what is found here.
 """
 
-from collections.abc import Sequence
+from typing import Any
 
 from checks.drift.findings import DriftStatus, DriftVerdict
 from checks.drift.monitor import Monitor
@@ -14,6 +14,7 @@ from checks.regimes import Regime
 from flows.inputs.checked import IidCheck
 from flows.inputs.cleaned import CleanedInput
 from flows.inputs.job import InputJob
+from flows.kinds.base import Kind
 from flows.kinds.catalogue import kind_of
 from flows.stages import log
 from flows.transform.routes import STEP
@@ -33,7 +34,7 @@ def check_iid(job: InputJob, cleaned: CleanedInput) -> IidCheck | None:
         log.info("%s: too few records to check.", job.name)
         return None
     kind = kind_of(job)
-    checked: IidCheck = kind.check(cleaned, _history(job, cleaned, kind.watched()))
+    checked: IidCheck = kind.check(cleaned, _history(job, cleaned, kind))
     said = (
         [iid_reason(checked.verdict), iid_consequences(checked.verdict)] if checked.verdict else []
     )
@@ -43,11 +44,11 @@ def check_iid(job: InputJob, cleaned: CleanedInput) -> IidCheck | None:
     return checked
 
 
-def _history(job: InputJob, cleaned: CleanedInput, watched: Sequence[str]) -> History:
+def _history(job: InputJob, cleaned: CleanedInput, kind: Kind[Any, Any]) -> History:
     if cleaned.days is None:
         status = DriftStatus.STABLE if job.established else DriftStatus.NEW
         return History(DriftVerdict(status), None, Regime())
-    prior, data = job.comparable_prior, _daily_data(cleaned, cleaned.days, watched)
+    prior, data = job.comparable_prior, _daily_data(cleaned, cleaned.days, kind)
     before = Monitor.from_json(prior.monitor) if prior and prior.monitor else None
     follow = job.spec.regime == "current"
     return judge_history(
@@ -55,7 +56,7 @@ def _history(job: InputJob, cleaned: CleanedInput, watched: Sequence[str]) -> Hi
     )
 
 
-def _daily_data(cleaned: CleanedInput, days: Days, watched: Sequence[str]) -> DailyData:
+def _daily_data(cleaned: CleanedInput, days: Days, kind: Kind[Any, Any]) -> DailyData:
     """The records by day. Only ordinary days that were seen in full are judged."""
     seen, audit = cleaned.observations, cleaned.audit
     volumes, hourly = dict[int, float](), dict[int, Floats]()
@@ -79,7 +80,7 @@ def _daily_data(cleaned: CleanedInput, days: Days, watched: Sequence[str]) -> Da
     return DailyData(
         seen.days,
         values,
-        {column: seen.labels[column] for column in watched},
+        {column: seen.labels[column] for column in kind.watched()},
         volumes,
         hourly,
         reasons,
@@ -88,4 +89,5 @@ def _daily_data(cleaned: CleanedInput, days: Days, watched: Sequence[str]) -> Da
         special={*unjudged, *cleaned.specials},
         calendar={day: each.ratio for day, each in cleaned.effects.items()},
         open_ended=(STEP,),
+        edge_days=kind.edge_days(seen),
     )

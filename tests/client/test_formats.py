@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import nightfit
-from flows.config.fields import in_unit
+from flows.kinds.arrivals import ArrivalsKind
 from nightfit.release import Inputs
 from reports.parameters import Parameters
 from tests.project import ROOT, command
@@ -51,6 +51,7 @@ def test_a_whole_model_gives_the_draws_that_it_always_has():
 @pytest.mark.parametrize("name", ["night", "cases"])
 def test_held_arrivals_in_format_2_follow_a_change_of_unit(name):
     minutes = nightfit.load(FIXTURES / "format-2/published", seed=1)
-    entry = in_unit(Parameters.from_json(minutes.parameters).inputs[name], "hours")
+    entry = Parameters.from_json(minutes.parameters).inputs[name]
+    entry = ArrivalsKind.in_unit(None, entry, 1 / 60)
     hours = Inputs(Parameters(1, None, "hours", "UTC", {name: entry}).to_json(), seed=1)
     assert 60 * hours[name].times(until=72) == pytest.approx(minutes[name].times(until=72 * 60))

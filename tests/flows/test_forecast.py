@@ -174,7 +174,7 @@ def test_a_weekday_that_has_closed_is_forecast_so_with_a_warning(tmp_path):
     log = calls(70)
     log = log[(day_of(log) % 7 != 5) | (day_of(log) < 45)]
     project = Project(tmp_path).configure(QUICK + SOURCE + CALLS).write("logs/a.csv", log)
-    assert "The last 3 Saturdays had no arrivals" in project("run").err
+    assert "The last 4 Saturdays had no arrivals" in project("run").err
     assert by_day(project.load(forecast=True), 7) == pytest.approx([100] * 5 + [0, 100], rel=0.1)
 
 
