@@ -8,9 +8,10 @@ from typing import Any, Literal, get_args
 
 Code = Literal[
     # Reading the logs
-    "file_read", "empty_file", "future_rows", "log_after_window", "log_before_window",
-    "lost_am_pm", "swapped_dates", "export_stopped", "undated_records", "unit_assumed",
-    "excel_hours", "duplicate_rows", "repeated_ids", "own_expectation",
+    "not_utf8", "numbers_as_header", "several_sheets", "stray_cells", "no_start_time",
+    "mixed_offsets", "key_not_for_format", "empty_file", "future_rows", "log_after_window",
+    "log_before_window", "lost_am_pm", "swapped_dates", "export_stopped", "undated_records",
+    "unit_assumed", "excel_hours", "duplicate_rows", "repeated_ids", "own_expectation",
     # Settings that do nothing
     "unknown_level", "blank_key", "unread_column", "unknown_column", "unknown_event",
     "unmatched_dates", "idle_key",

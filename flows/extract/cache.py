@@ -82,7 +82,8 @@ class ChunkCache:
         if listed is None:
             listed = self._parse(file, entry, threads)
         return [
-            Chunk(file, entry / f"{n}.parquet", ChunkInfo(**each)) for n, each in enumerate(listed)
+            Chunk(file, entry / f"{n}.parquet", ChunkInfo.from_json(each))
+            for n, each in enumerate(listed)
         ]
 
     def _parse(self, file: LogFile, entry: Path, threads: int) -> list[dict[str, Any]]:

@@ -16,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from checks.findings import Finding
 from flows.config.columns import ColumnPlan
 from flows.config.sources import ELAPSED_FORMATS, Source
 from flows.extract.column_plan import date_column, in_file, own_date, setting_of, with_dates
@@ -29,7 +30,7 @@ from flows.extract.values.dates import ORDERS
 from flows.extract.values.labels import hash_keys, parse_labels, parse_verbatim
 from flows.extract.values.numbers import parse_numbers
 from flows.extract.values.timestamps import ANY_ORDER, Readings, parse_timestamps
-from nightfit.arrays import Integers
+from nightfit.arrays import Integers, Json
 from nightfit.errors import SourceError
 
 T = TypeVar("T")
@@ -72,12 +73,17 @@ class ChunkInfo:
     undated: bool
     votes: dict[str, int]  # how many dates fit each set of day and month orders
     example: str  # a date that reads differently under another order
-    notes: list[str]
+    findings: list[Finding]  # each still lacks the fact `file`
     # By order of day and month: records per day of the first timestamp, and the span of them all.
     days: dict[str, list[tuple[int, int]]]
     reach: dict[str, tuple[int, int] | None]
     units: dict[str, str] = field(default_factory=dict)  # by column, as the file states them
     digest: str = ""  # of the stored chunk, which renaming or compressing its file leaves alike
+
+    @classmethod
+    def from_json(cls, info: Json) -> "ChunkInfo":
+        """Read what `asdict` gave, as the cache holds it."""
+        return cls(**info | {"findings": [Finding(**each) for each in info["findings"]]})
 
     def order_used(self, order: str) -> str:
         """Return `order`, or ANY_ORDER if this chunk's dates read the same in every order."""
@@ -181,7 +187,7 @@ class ChunkParser:
                 for name in plan.numbers
                 if (unit := batch.units.get(in_file(source, name)))
             },
-            notes=[*batch.notes, *self._unzoned(readings)],
+            findings=[*batch.findings, *self._unzoned(readings)],
             days={
                 order: _days(list(timestamps.values()), zone)
                 for order, timestamps in by_order.items()
@@ -254,7 +260,7 @@ class ChunkParser:
             undated
         )
 
-    def _unzoned(self, readings: dict[str, Readings]) -> list[str]:
+    def _unzoned(self, readings: dict[str, Readings]) -> list[Finding]:
         """Warn if no zone is set and only some of the timestamps carry an offset."""
         if self.reading.source.timezone or self.reading.timezone != "UTC":
             return []
@@ -262,10 +268,7 @@ class ChunkParser:
         with_offset = any(np.any(each == np.uint8(State.GOOD)) for each in states)
         if not with_offset or not any(np.any(each == np.uint8(State.WALL)) for each in states):
             return []
-        return [
-            "has timestamps with an offset and without. Those without were read as UTC: set the "
-            "source's timezone to say which zone they are in."
-        ]
+        return [Finding.of("mixed_offsets")]
 
     def _unread(self, name: str, readings: list[Column]) -> pa.Array:
         """Return the text of each value that could not be parsed, with nulls elsewhere."""

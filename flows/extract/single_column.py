@@ -1,5 +1,6 @@
 """Reads one column of numbers from one file, for `nightfit fit`."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from checks.contrast import differ_in_rank
+from checks.findings import distinct
 from flows.config.sources import Source
 from flows.extract.formats import catalogue
 from flows.extract.formats.batch import SHOWN_AS_HOURS, Batch, Request
@@ -20,11 +22,11 @@ from flows.extract.values.numbers import parse_numbers
 from nightfit.arrays import Floats, Mask
 from nightfit.errors import SourceError, suggest
 from nightfit.units import SECONDS_IN
+from reports.narrative.findings import said
 
 _ROW_NUMBERS = ("", "unnamed: 0", "index", "rownames", "id")
 ALL_COLUMNS = "values"
 UNLIKE_COLUMNS = 0.001  # a test's level; columns that differ more are no single sample
-_SHEET_OPTION = ("Set the source's sheet", "Use --sheet")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +58,17 @@ def read_values(
     except OSError as error:
         raise SourceError(f"{path} cannot be read ({error.strerror}). Check the path.") from None
     except SourceError as error:
-        raise SourceError(str(error).replace(*_SHEET_OPTION)) from None
+        raise SourceError(_with_sheet_option(str(error))) from None
     parts = [_parsed(path, batch, column, source) for batch in batches]
     units = [batch.units.get(column) for batch in batches]
     if unit is None and len(set(units)) > 1:
         raise SourceError(f"{path} gives {column} other units on other sheets. Use --sheet.")
     parsed = Column(*(np.concatenate([getattr(p, n) for p in parts]) for n in ("values", "states")))
     present, broken = parsed.present, [row for batch in batches for row in batch.broken]
-    own_notes = sorted({note for batch in batches for note in batch.notes})
-    notes = [f"{path} {note.replace(*_SHEET_OPTION)}" for note in own_notes]
+    notes = [
+        _with_sheet_option(said(replace(finding, facts={"file": str(path), **finding.facts})))
+        for finding in distinct(each for batch in batches for each in batch.findings)
+    ]
     if broken:
         notes.append(
             f"Row {broken[0]} is malformed or cut short; {len(broken):,} such are left out."
@@ -76,6 +80,11 @@ def read_values(
     unit = unit or (None if units[0] == SHOWN_AS_HOURS else units[0])
     numbers, unit = _in_one_unit(f"{path}: {column}", parsed, texts, unit)
     return Values(column, numbers[present], marks, unit, tuple(notes))
+
+
+def _with_sheet_option(text: str) -> str:
+    """A reader's advice names the config's key, for which `nightfit fit` has an option."""
+    return re.sub(r"Set the source's `?sheet`?", "Use --sheet", text)
 
 
 def _batches(

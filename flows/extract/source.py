@@ -9,7 +9,7 @@ from datetime import date
 import pyarrow as pa
 
 from checks.dates import day_number, day_text
-from checks.findings import Finding
+from checks.findings import Finding, distinct
 from checks.record_findings import lost_am_and_pm, swapped_day_and_month
 from flows.config.columns import ColumnPlan
 from flows.config.nights import latest_window_end
@@ -139,9 +139,9 @@ def _extract(
         )
     newest = _newest([p for p in needed if _begins_in_time(p, order, window)] or chunks, order)
     found = [Finding.of("empty_file", len(empty), file=_some(empty))] if empty else []
-    for note in sorted({note for chunk in needed for note in chunk.info.notes}):
-        file = _some([p.file.name for p in needed if note in p.info.notes])
-        found.append(Finding.of("file_read", file=file, note=note))
+    for finding in distinct(each for chunk in needed for each in chunk.info.findings):
+        file = _some([p.file.name for p in needed if finding in p.info.findings])
+        found.append(replace(finding, facts={"file": file, **finding.facts}))
     if ahead:
         found.append(Finding.of("future_rows", ahead, rows=ahead))
     if window and min(days) >= window.end:
@@ -178,8 +178,8 @@ def _hours(table: Table) -> dict[str, Integers]:
 
 def _some(names: Sequence[str]) -> str:
     """Name the first file, and count the others."""
-    distinct = list(dict.fromkeys(names))
-    return distinct[0] + (f" (like {len(distinct) - 1} more)" if len(distinct) > 1 else "")
+    first, *others = dict.fromkeys(names)
+    return first + (f" (like {len(others)} more)" if others else "")
 
 
 def _units(chunks: Sequence[Chunk]) -> dict[str, str]:

@@ -6,6 +6,7 @@ from datetime import timedelta
 
 import pyarrow as pa
 
+from checks.findings import Finding
 from flows.config.sources import Source
 from flows.extract import limits
 from flows.extract.files import LogFile
@@ -13,9 +14,8 @@ from nightfit.arrays import Integers
 from nightfit.errors import SourceError
 
 SHOWN_OF_BROKEN_LINE = 200
-SHOWN_AS_HOURS = (
-    "h:mm"  # in place of a unit: Excel takes a typed 5:30 for hours, whatever was meant
-)
+# In place of a unit: Excel takes a typed 5:30 for hours, whatever was meant.
+SHOWN_AS_HOURS = "h:mm"
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Batch:
     rows: Integers  # numbered as a spreadsheet would show them
     broken: dict[int, str] = field(default_factory=dict)  # row to text; its values are null
     decimal_comma_likely: bool = False
-    notes: tuple[str, ...] = ()  # each continues a sentence that starts with the file's name
+    findings: tuple[Finding, ...] = ()  # each still lacks the fact `file`
     units: dict[str, str] = field(default_factory=dict)  # of columns, as the file states them
 
 

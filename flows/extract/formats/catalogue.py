@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from checks.findings import Finding
 from flows.extract.formats import delimited, json_files, parquet, streams, swf, workbook, xes
 from flows.extract.formats.batch import Batch, Request
 from nightfit.errors import SourceError
@@ -71,8 +72,8 @@ def read(request: Request) -> Iterator[Batch]:
     """Read a file in batches, with the reader for its format."""
     form = format_of(request)
     idle = tuple(
-        f"is read as {form}, so the source's {key} does nothing."
+        Finding.of("key_not_for_format", format=form, key=key)
         for key, formats in _FORMATS_OF.items()
         if getattr(request.source, key) is not None and form not in formats
     )
-    return (replace(batch, notes=(*batch.notes, *idle)) for batch in READERS[form](request))
+    return (replace(batch, findings=batch.findings + idle) for batch in READERS[form](request))

@@ -1,11 +1,12 @@
 """Reads a block of CSV: Arrow takes the regular stretches, and the csv module any that are odd."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
+from checks.findings import Finding
 from flows.extract.formats import streams
 from flows.extract.formats.batch import SHOWN_OF_BROKEN_LINE, Batch
 from flows.extract.formats.cells import looks_like_data
@@ -45,13 +46,14 @@ class BlockReader:
         if not (parts := reading.with_timestamps(block, start, split, timestamps)):
             reading = _Reading(self.regular)
             parts = reading.as_text(block, start, split)
+        guess = (Finding.of("not_utf8"),) if reading.guessed_encoding else ()
         batch = Batch(
             self.regular.layout.header,
             pa.concat_tables([part.table for part in parts]),
             np.concatenate([part.rows for part in parts]),
             {row: text for part in parts for row, text in part.broken.items()},
             self.regular.delimiter in (";", NO_DELIMITER),
-            (*reading.notes, *self.regular.layout.notes),
+            guess + self.regular.layout.findings,
             self.regular.layout.units,
         )
         return reading.without_cut_line(batch, block[split:]) if unfinished else batch, reading.row
@@ -63,7 +65,7 @@ class _Reading:
 
     regular: RegularLines
     row: int = 0  # the number of the last row read
-    notes: set[str] = field(default_factory=set)
+    guessed_encoding: bool = False
 
     @property
     def layout(self) -> Layout:
@@ -114,11 +116,7 @@ class _Reading:
 
     def _carefully(self, block: bytes, near_end: bool) -> Batch:
         text, guessed = streams.decode(block)
-        if guessed:
-            self.notes.add(
-                "is not UTF-8 and was read as Windows-1252. If names look wrong, set the "
-                "source's encoding."
-            )
+        self.guessed_encoding |= guessed
         lines = split_lines(text)
         numbered, broken = [], {}
         for row, done in records(lines, self.regular.delimiter):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from checks.findings import Finding
 from flows.extract.formats.batch import Batch, Request, column_key, match_columns
 from flows.extract.formats.cells import Row, filled, is_name, looks_like_data
 from flows.extract.formats.header import Heading, find_header, heading_at, usual_places_of_data
@@ -22,10 +23,6 @@ _SUMS = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|totaal|totale)\W*"
 # What database shells print under the header, and after the last row.
 _RULER = re.compile(r"(?=.*[-=]{3})[-=+| ]+")
 _FOOTER = re.compile(r"\(?\d+ rows?( affected| selected| in set)?\)?\.?|Completion time: .*")
-NUMBERS_AS_HEADER = (
-    "has a first row of numbers, which was taken as its header because it names a column. If it "
-    "is a record, set the source's header = false."
-)
 
 
 @dataclass(frozen=True)
@@ -59,18 +56,18 @@ class Layout:
     places: dict[str, int]
     habits: Habits = Habits()
     units: dict[str, str] = field(default_factory=dict)  # of requested columns, from a units row
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
     @classmethod
     def of(cls, request: Request, rows: Sequence[Row]) -> tuple["Layout", int]:
         """Return the layout, and how many of `rows` come before the first record."""
-        heading, notes = _heading(request, rows)
+        heading, findings = _heading(request, rows)
         skipped = heading.rows
         skipped += any(_RULER.fullmatch("".join(row)) for row in rows[skipped : skipped + 1])
         places = match_columns(request, heading.names)
         habits = Habits.of(rows[skipped:], len(heading.names))
         units = {name: heading.units[p] for name, p in places.items() if p in heading.units}
-        return cls(heading.names, places, habits, units, notes), skipped
+        return cls(heading.names, places, habits, units, findings), skipped
 
     def is_record(self, row: Row, near_end: bool) -> bool:
         """Whether a row is a record, and not a blank, a repeated header, a total or a footer."""
@@ -119,15 +116,16 @@ class Layout:
         return Batch(self.header, pa.table(columns), numbers, broken)
 
 
-def _heading(request: Request, rows: Sequence[Row]) -> tuple[Heading, tuple[str, ...]]:
-    """The header as the source states it or as it is found, and any note on that."""
+def _heading(request: Request, rows: Sequence[Row]) -> tuple[Heading, tuple[Finding, ...]]:
+    """The header as the source states it or as it is found, and any doubt about that."""
     stated = request.source.header
     index = find_header(rows, request.columns) if stated is None or stated is True else None
     if stated is True and index is None:
         index = next((i for i, row in enumerate(rows) if filled(row)), None)
     if index is not None:
         doubtful = stated is None and not any(map(is_name, rows[index]))
-        return heading_at(rows, index, request.columns), (NUMBERS_AS_HEADER,) * doubtful
+        findings = (Finding.of("numbers_as_header"),) if doubtful else ()
+        return heading_at(rows, index, request.columns), findings
     skipped = next((i for i, row in enumerate(rows) if filled(row) > sum(map(is_name, row))), 0)
     width = max((len(row) for row in rows[skipped:]), default=0)
     names = () if stated is None or isinstance(stated, bool) else stated

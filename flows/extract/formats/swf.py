@@ -7,6 +7,7 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from checks.findings import Finding
 from flows.extract.files import LogFile
 from flows.extract.formats import delimited, streams
 from flows.extract.formats.batch import Batch, Request, match_columns
@@ -33,10 +34,6 @@ FIELDS = (
 )
 HEAD_BYTES = 1 << 16
 _HEADER = re.compile(rb"(?m)^;\s*(UnixStartTime|MaxJobs|MaxProcs|MaxNodes)\s*:")
-NO_START = (
-    "has no UnixStartTime, so submit_time is in seconds from an unknown start. Give the source's "
-    'origin, with formats = { submit_time = "seconds" }.'
-)
 
 
 def is_swf(start: bytes) -> bool:
@@ -60,7 +57,7 @@ def read(request: Request) -> Iterator[Batch]:
     )
     places = match_columns(request, FIELDS)
     for batch in delimited.read(plain):
-        columns, notes = {}, batch.notes
+        columns, findings = {}, batch.findings
         for name, column in zip(batch.table.column_names, batch.table.columns, strict=True):
             columns[name] = pc.if_else(
                 pc.match_substring_regex(column, r"^-1(\.0*)?$"), None, column
@@ -70,8 +67,8 @@ def read(request: Request) -> Iterator[Batch]:
             if start.isdecimal():
                 columns[name] = _after(columns[name], int(start))
             else:
-                notes = (*notes, NO_START)
-        yield replace(batch, table=pa.table(columns), notes=notes)
+                findings = (*findings, Finding.of("no_start_time"))
+        yield replace(batch, table=pa.table(columns), findings=findings)
 
 
 def _after(seconds: pa.ChunkedArray, start: int) -> pa.ChunkedArray:

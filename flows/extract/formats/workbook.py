@@ -12,6 +12,7 @@ from xml.etree.ElementTree import ParseError
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook
 
+from checks.findings import Finding
 from flows.extract.formats import streams
 from flows.extract.formats.batch import SHOWN_AS_HOURS, Batch, Request, cell_text, column_key
 from flows.extract.formats.cells import Row, filled, places_of_data
@@ -48,7 +49,7 @@ def read(request: Request) -> Iterator[Batch]:
     try:
         inspected = inspect(file, content)
         workbook = CalamineWorkbook.from_filelike(BytesIO(inspected.content))
-        names, notes = _sheets_of_the_log(request, workbook)
+        names, findings = _sheets_of_the_log(request, workbook)
         sheets = {name: _rows(workbook, name) for name in names}
     except _DAMAGE as error:
         raise SourceError(
@@ -60,7 +61,7 @@ def read(request: Request) -> Iterator[Batch]:
             batch = _batch(request, name, rows, inspected)
             batch = _with_sheet(request, batch, name) if len(workbook.sheet_names) > 1 else batch
             rows_before = number * ROWS_A_SHEET
-            yield replace(batch, rows=batch.rows + rows_before, notes=(*batch.notes, *notes))
+            yield replace(batch, rows=batch.rows + rows_before, findings=batch.findings + findings)
 
 
 def _batch(request: Request, name: str, rows: list[list[str]], inspected: Inspected) -> Batch:
@@ -77,10 +78,10 @@ def _batch(request: Request, name: str, rows: list[list[str]], inspected: Inspec
         for index, row in enumerate(body)
         if layout.is_record(row, near_end=index > last - LAST_ROWS)
     ]
-    notes = layout.notes
+    findings = layout.findings
     if strays := inspected.strays.get(name):
-        notes += (f"has cells far from the rest, which are left out: {', '.join(strays[:5])}.",)
-    return replace(layout.batch(numbered, {}), units=units, notes=notes)
+        findings += (Finding.of("stray_cells", cells=", ".join(strays[:5])),)
+    return replace(layout.batch(numbered, {}), units=units, findings=findings)
 
 
 def _show_in_two_parts(rows: Sequence[list[str]], place: int) -> bool:
@@ -103,13 +104,15 @@ def _with_sheet(request: Request, batch: Batch, name: str) -> Batch:
     return replace(batch, header=(*batch.header, SHEET_COLUMN), table=table)
 
 
-def _sheets_of_the_log(request: Request, workbook: CalamineWorkbook) -> tuple[list[str], list[str]]:
-    """The sheet that the config names, or else all that look like the log, with any note."""
+def _sheets_of_the_log(
+    request: Request, workbook: CalamineWorkbook
+) -> tuple[list[str], tuple[Finding, ...]]:
+    """The sheet that the config names, or else all that look like the log, with any doubt."""
     names, stated = workbook.sheet_names, request.source.sheet
     if stated is not None and stated not in names:
         raise SourceError(f"{request.file.name} has no sheet {stated!r}. {suggest(stated, names)}")
     if stated is not None or len(names) == 1:
-        return [stated or names[0]], []
+        return [stated or names[0]], ()
     merits, headers, heights = {}, {}, {}
     for name in names:
         head = _rows(workbook, name, ROWS_SEARCHED)
@@ -126,11 +129,8 @@ def _sheets_of_the_log(request: Request, workbook: CalamineWorkbook) -> tuple[li
     ]
     alike = alike or [best]
     if alike == rivals and (len(alike) == 1 or all(map(_OF_A_PERIOD.search, alike))):
-        return alike, []
-    return alike, [
-        f"has records on several sheets ({', '.join(rivals)}), and these were read: "
-        f"{', '.join(alike)}. Set the source's sheet to read one."
-    ]
+        return alike, ()
+    return alike, (Finding.of("several_sheets", sheets=", ".join(rivals), read=", ".join(alike)),)
 
 
 def _refuse_copies(request: Request, sheets: dict[str, list[list[str]]]) -> None:
