@@ -41,7 +41,6 @@ HEAVY_TAIL_ERROR = 0.15
 # A tail beyond such a sample is taken on trust only from a family whose moments are all finite, and
 # whose K-S distance is within about its 5% point. A power tail can match any body, and then give a
 # second moment a hundred times too high.
-TRUSTED_TAILS = {"lognormal", "weibull", "gamma", "inverse_gaussian"}
 CLOSE_FIT_POINT = 0.9
 PLAUSIBLE = 0.01  # the least chance that a model must give to a maximum like the sample's
 # Of one record's share: the most that a model may draw in the middle half of an empty gap.
@@ -100,7 +99,7 @@ class AdequacyTest:
     def __init__(self, sample: Sample) -> None:
         self._sample = sample
 
-    def measure(self, model: Distribution, parameters: int, family: str = "") -> Adequacy:
+    def measure(self, model: Distribution, parameters: int, trusted_tail: bool = False) -> Adequacy:
         """Compare a model, which has this many fitted parameters, with the sample."""
         points = DISTANCE_POINTS[min(parameters, len(DISTANCE_POINTS) - 1)]
         allowed = max(DISTANCE_TOLERANCE, points / math.sqrt(len(self._sample.values)))
@@ -111,7 +110,7 @@ class AdequacyTest:
         distance = float(self._distances(model, x, below, through).max())
         gap = Comparison(DISTANCE, 0.0, distance, allowed)
         fits_closely = distance <= CLOSE_FIT_POINT / math.sqrt(self._sample.size)
-        moments = self._moments(model, errors, fits_closely and family in TRUSTED_TAILS)
+        moments = self._moments(model, errors, fits_closely and trusted_tail)
         return Adequacy((*moments, *self._quantiles(model), gap, *self._empty_space(model)))
 
     @cached_property

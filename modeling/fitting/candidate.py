@@ -114,8 +114,8 @@ class Candidate:
     @cached_property
     def adequacy(self) -> Adequacy:
         """How its moments, upper percentiles and CDF compare with the data's."""
-        parameters = len(self.estimate.theta)
-        return self.context.adequacy_test.measure(self.publishable, parameters, self.family)
+        parameters, form = len(self.estimate.theta), self.estimate.form
+        return self.context.adequacy_test.measure(self.publishable, parameters, form.trusted_tail)
 
     @property
     def good_enough(self) -> bool:

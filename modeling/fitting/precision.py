@@ -9,8 +9,9 @@ import numpy as np
 
 from modeling.fitting.adequacy import capped_moment
 from modeling.fitting.candidate import Candidate, FitContext
+from modeling.fitting.forms.catalogue import TABLES
 from modeling.fitting.kaplan_meier import KaplanMeier
-from modeling.fitting.selection import BOUNDED, CLEARLY_WORSE, FEWEST_TO_FIT, MEMORYLESS, Choice
+from modeling.fitting.selection import CLEARLY_WORSE, FEWEST_TO_FIT, Choice
 
 Interval = tuple[float, float]
 
@@ -61,7 +62,7 @@ class Precision:
             intervals = [interval]
             if skewed and chosen and sample.values[0] >= 0:
                 intervals.append(self._of_family(chosen, confidence))
-        elif chosen is None and not self.candidates and self.choice.family in MEMORYLESS:
+        elif chosen is None and self.choice.family not in TABLES:
             intervals = [self._of_constant_hazard(confidence)]
         else:
             intervals = [self._of_family(each, confidence) for each in self._plausible()]
@@ -119,7 +120,7 @@ class Precision:
         rivals = [
             each
             for each in eligible
-            if each.bic <= limit and each.family not in BOUNDED and each not in chosen
+            if each.bic <= limit and not each.estimate.form.has_maximum and each not in chosen
         ]
         return chosen + rivals[:MOST_RIVALS]
 

@@ -30,15 +30,10 @@ FEWEST_TO_FIT = 5  # on fewer, any family fits as well as any other
 FEWEST_FOR_A_MAXIMUM = 20  # on fewer, the next value too often lies beyond the fitted one
 # With fewer, and most records censored, a shape parameter would decide the mean on no evidence.
 FEWEST_EVENTS_FOR_A_SHAPE = 10
-MEMORYLESS = ("exponential", "geometric")
 MOST_OUTLASTING_A_MAXIMUM = 0.05  # of the records; with more, the end of the range was not seen
-BOUNDED = {"uniform", "triangular", "beta", "johnson_sb"}
-BOUNDED_COUNTS = {"binomial", "discrete_uniform"}
 RECORDS_PER_PARAMETER = 5  # with fewer, a third or fourth parameter only follows noise
 FEWEST_FOR_SMOOTH = 4  # distinct values; fewer are a list of cases, not a curve
 FEWEST_FOR_BEZIER = 200  # records; on fewer it only traces noise that a table keeps more simply
-# Every simulator has these, so they win a tie.
-COMMON = {"exponential", "gamma", "lognormal", "weibull", "normal", "uniform", "triangular"}
 AGREES = "its mean, second moment, upper percentiles and shape agree with the data"
 AGREES_SO_FAR = "it agrees with the data as far as they reach"
 
@@ -142,11 +137,12 @@ class Selection:
         return [name for name in names if name in wanted]
 
     def _fit_families(self, heaps: Masses) -> list[Candidate]:
-        names = self._allowed(DISCRETE if self.context.sample.discrete else CONTINUOUS)
+        kinds = DISCRETE if self.context.sample.discrete else CONTINUOUS
+        names = self._allowed(kinds)
         if self.families is None and not self._may_have_a_maximum(heaps.body):
-            cut_short = len(heaps.body.censored) > 0
-            capped = BOUNDED | BOUNDED_COUNTS if cut_short else BOUNDED
-            names = [name for name in names if name not in capped]
+            names = [name for name in names if not kinds[name].has_maximum]
+            if len(heaps.body.censored):
+                names = [name for name in names if not kinds[name].has_largest_count]
         forms = {name: catalogue.forms_of(name, self.shift, heaps.body) for name in names}
         return self._fit(forms, heaps)
 
@@ -215,7 +211,7 @@ class Selection:
         elif chosen.family == self.incumbent:
             rival = f"It was published last time, and {best.family} is not clearly better"
         else:
-            flaw = "has a maximum" if best.family in BOUNDED else "is less simple"
+            flaw = "has a maximum" if best.estimate.form.has_maximum else "is less simple"
             rival = f"{_title(best)} {flaw} and fits no better"
         return f"{subject} is chosen, as {agrees}. {rival}."
 
@@ -286,8 +282,8 @@ class Selection:
 
 def _simplicity(candidate: Candidate) -> tuple[int, bool, bool]:
     """Fewer parameters win a tie, then a common family, and then one with no maximum."""
-    family = candidate.family
-    return candidate.parameter_count, family not in COMMON, family in BOUNDED
+    form = candidate.estimate.form
+    return candidate.parameter_count, not form.common, form.has_maximum
 
 
 def _title(candidate: Candidate) -> str:

@@ -8,7 +8,6 @@ from checks.periods import find_periods
 from checks.populations import split
 from modeling import fit
 from modeling.bins import Binned
-from modeling.fitting.selection import BOUNDED
 from modeling.labels import Labels
 
 
@@ -20,7 +19,7 @@ def test_a_test_stopped_early_gets_no_maximum_and_an_interval_that_covers():
     law, covered = stats.lognorm(1, scale=10), 0
     for life in samples(lambda rng: law.rvs(500, random_state=rng), 12):
         result = fit(np.minimum(life, 10), censored=life > 10, resamples=0)
-        assert result.family not in BOUNDED
+        assert result.model.quantile(1.0) == np.inf
         assert any("tail beyond the data" in note for note in result.notes)
         low, high = result.mean_interval()
         covered += low < law.mean() < high

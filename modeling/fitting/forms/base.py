@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -29,6 +30,10 @@ class Form(ABC):
     family: ClassVar[str]
     difference_step: ClassVar[float] = 1e-3
     quick_to_refit: ClassVar[bool] = True
+    common: ClassVar[bool] = False  # every simulator has it, so it wins a tie
+    has_maximum: ClassVar[bool] = False
+    has_largest_count: ClassVar[bool] = False  # the same, for a family on the whole numbers
+    trusted_tail: ClassVar[bool] = False  # whether its tail may reach far beyond the data
 
     @abstractmethod
     def distribution(self, likelihood: Likelihood, *theta: Numeric) -> Distribution:
@@ -81,6 +86,20 @@ class Form(ABC):
     def scales(self, likelihood: Likelihood) -> Floats:
         """The natural scales as an array of shape (rows, parameters)."""
         return _join(self.natural_scales(likelihood), likelihood.rows)
+
+
+@dataclass(frozen=True)
+class ShiftedForm(Form):
+    """A continuous family that starts at `shift`. A `shift` of None is fitted, above `floor`."""
+
+    shift: float | None = 0.0
+    floor: float = 0.0
+
+    def obstacle(self, likelihood: Likelihood) -> str | None:
+        start = self.floor if self.shift is None else self.shift
+        if np.any(likelihood.ends.low <= start):
+            return f"needs every value above {start:g}"
+        return None
 
 
 def _join(columns: Sequence[Numeric], rows: int) -> Floats:

@@ -2,13 +2,19 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
-from modeling.fitting.forms.base import FREE, Form, Limit, log_limit, reach_below, spread
+from modeling.fitting.forms.base import (
+    FREE,
+    Limit,
+    ShiftedForm,
+    log_limit,
+    reach_below,
+    spread,
+)
 from modeling.fitting.likelihood import Likelihood, Points
 from nightfit import distributions
 from nightfit.arrays import Numeric
@@ -18,16 +24,13 @@ FURTHEST_MAXIMUM = 100  # standard deviations; any further, and the family is an
 MARGINS_TRIED = (1e-9, 0.05, 0.5, 5.0)  # standard deviations beyond the extreme values
 
 
-@dataclass(frozen=True)
-class BoundedForm(Form):
+class BoundedForm(ShiftedForm):
     """A family on an interval. A `shift` of None fits the minimum too, above `floor`.
 
     Theta holds the shapes, then the log of the margin above the values, then of that below.
     """
 
-    shift: float | None = 0.0
-    floor: float = 0.0
-
+    has_maximum = True
     shape_limits: ClassVar[tuple[Limit, ...]] = ()
 
     @abstractmethod
@@ -67,17 +70,11 @@ class BoundedForm(Form):
     def box(self, likelihood: Likelihood) -> Sequence[Limit]:
         return [*self.shape_limits, *self._margins(likelihood)]
 
-    def obstacle(self, likelihood: Likelihood) -> str | None:
-        start = self.floor if self.shift is None else self.shift
-        if np.any(likelihood.ends.low <= start):
-            return f"needs every value above {start:g}"
-        return None
-
 
 class UniformForm(BoundedForm):
     """The uniform, which has no shapes."""
 
-    family = "uniform"
+    family, common = "uniform", True
 
     def between(self, low: Numeric, high: Numeric, *shapes: Numeric) -> Distribution:
         return distributions.Uniform(low, high)
@@ -90,6 +87,7 @@ class TriangularForm(BoundedForm):
     """The triangular. Its shape is the logit of the mode's position, started by moments."""
 
     family, shape_limits = "triangular", ((-9, 9),)
+    common = True
     difference_step = 0.1  # the likelihood has a kink at every value; a wide step sees past them
 
     def between(self, low: Numeric, high: Numeric, *shapes: Numeric) -> Distribution:

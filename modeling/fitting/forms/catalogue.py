@@ -3,7 +3,7 @@
 import math
 
 from modeling.fitting.forms import bounded, counts, positive, unbounded
-from modeling.fitting.forms.base import Form
+from modeling.fitting.forms.base import Form, ShiftedForm
 from modeling.fitting.forms.mixtures import MixtureForm
 from modeling.fitting.sample import Sample
 
@@ -49,7 +49,7 @@ FAMILY_NAMES = (*CONTINUOUS, *DISCRETE, "mixture", *MIXTURES, *TABLES)
 def forms_of(family: str, shift: Shift, sample: Sample) -> list[Form]:
     """The family with a fixed lower bound, with a fitted one, or both for the data to settle."""
     kind = CONTINUOUS.get(family) or DISCRETE[family]
-    if not issubclass(kind, positive.PositiveForm | bounded.BoundedForm | counts.CountForm):
+    if not issubclass(kind, ShiftedForm | counts.CountForm):
         return [kind()]
     if shift is not None and shift is not True:
         return [kind(float(shift))]

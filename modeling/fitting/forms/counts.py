@@ -104,6 +104,7 @@ class BinomialForm(CountForm):
     """The binomial. Trials are tried near their moment estimate, and from the largest count up."""
 
     family, shape_limits = "binomial", ((1, 1e12),)
+    has_largest_count = True
 
     def unshifted(self, mean: Numeric, *shapes: Numeric) -> Distribution:
         trials = np.rint(shapes[0])
@@ -119,7 +120,7 @@ class BinomialForm(CountForm):
 class DiscreteUniformForm(Form):
     """The discrete uniform. Theta is its two ends: the smallest and the largest count."""
 
-    family = "discrete_uniform"
+    family, has_largest_count = "discrete_uniform", True
 
     def distribution(self, likelihood: Likelihood, *theta: Numeric) -> Distribution:
         return distributions.DiscreteUniform(np.rint(theta[0]), np.rint(theta[1]))

@@ -3,13 +3,19 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
-from modeling.fitting.forms.base import FREE, Form, Limit, log_limit, reach_below, spread
+from modeling.fitting.forms.base import (
+    FREE,
+    Limit,
+    ShiftedForm,
+    log_limit,
+    reach_below,
+    spread,
+)
 from modeling.fitting.likelihood import Likelihood, Points
 from nightfit import distributions
 from nightfit.arrays import Numeric
@@ -20,15 +26,11 @@ SHAPE = log_limit(0.01, 1e14)  # wide enough for values that are all but constan
 SECOND_SHAPE = log_limit(0.02, 300)  # past this, a family is its simpler limit to three digits
 
 
-@dataclass(frozen=True)
-class PositiveForm(Form):
+class PositiveForm(ShiftedForm):
     """A family on the half-line above `shift`.
 
     Theta starts with the log of a typical value. A `shift` of None is fitted, above `floor`.
     """
-
-    shift: float | None = 0.0
-    floor: float = 0.0
 
     shape_limits: ClassVar[tuple[Limit, ...]] = (SHAPE,)
     closed_form: ClassVar[bool] = False  # whether `guess` is the estimate for plain values
@@ -65,19 +67,11 @@ class PositiveForm(Form):
         start = likelihood.ends.low if self.shift is None else self.shift
         height = np.abs(likelihood.points.average(likelihood.points.x) - start)
         sd = spread(likelihood)
-        others = len(self.shape_limits)
-        if self.shift is None:
-            others += 1
+        others = len(self.shape_limits) + (self.shift is None)
         return [sd / np.maximum(height, sd)] + [1.0] * others
 
     def is_solved(self, likelihood: Likelihood) -> bool:
         return self.closed_form and self.shift is not None and likelihood.is_plain(self.shift)
-
-    def obstacle(self, likelihood: Likelihood) -> str | None:
-        start = self.floor if self.shift is None else self.shift
-        if np.any(likelihood.ends.low <= start):
-            return f"needs every value above {start:g}"
-        return None
 
 
 def above(likelihood: Likelihood, shift: Numeric) -> Points:
@@ -108,6 +102,7 @@ class ExponentialForm(PositiveForm):
     """The exponential. Theta is the log of the mean."""
 
     family, shape_limits, closed_form = "exponential", (), True
+    common = True
 
     def unshifted(self, *theta: Numeric) -> Distribution:
         return distributions.Exponential(np.exp(theta[0]))
@@ -120,6 +115,7 @@ class GammaForm(PositiveForm):
     """The gamma. Theta is the logs of the mean and of the shape."""
 
     family, closed_form = "gamma", True
+    common = trusted_tail = True
 
     def unshifted(self, *theta: Numeric) -> Distribution:
         return distributions.Gamma(np.exp(theta[1]), np.exp(theta[0] - theta[1]))
@@ -153,6 +149,7 @@ class WeibullForm(PositiveForm):
     """
 
     family, closed_form = "weibull", True
+    common = trusted_tail = True
 
     def unshifted(self, *theta: Numeric) -> Distribution:
         return distributions.Weibull(np.exp(theta[1]), np.exp(theta[0]))
@@ -177,6 +174,7 @@ class LognormalForm(PositiveForm):
     """The lognormal. Theta is the mean of the logs, and the log of their standard deviation."""
 
     family, shape_limits, closed_form = "lognormal", (log_limit(1e-14, 30),), True
+    common = trusted_tail = True
 
     def unshifted(self, *theta: Numeric) -> Distribution:
         return distributions.Lognormal(theta[0], np.exp(theta[1]))
@@ -190,6 +188,7 @@ class InverseGaussianForm(PositiveForm):
     """The inverse Gaussian. Theta is the logs of the mean and of the shape over the mean."""
 
     family, shape_limits, closed_form = "inverse_gaussian", (log_limit(1e-8, 1e14),), True
+    trusted_tail = True
 
     def unshifted(self, *theta: Numeric) -> Distribution:
         return distributions.InverseGaussian(np.exp(theta[0]), np.exp(theta[0] + theta[1]))

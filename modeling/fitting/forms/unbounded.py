@@ -16,7 +16,7 @@ from nightfit.distributions import Distribution
 class NormalForm(Form):
     """The normal. Theta is the mean and the log of the standard deviation."""
 
-    family = "normal"
+    family, common = "normal", True
 
     def distribution(self, likelihood: Likelihood, *theta: Numeric) -> Distribution:
         return distributions.Normal(theta[0], np.exp(theta[1]))
