@@ -10,6 +10,7 @@ from scipy import special
 
 from modeling.bins import Binned
 from modeling.dependence.series import midranks
+from modeling.fitting.kaplan_meier import at_risk_in, from_here_on
 from nightfit.arrays import Floats, Mask
 
 LEVEL = 0.01  # shared among all pairs of sets (Bonferroni)
@@ -66,8 +67,7 @@ def separation(binned: Binned, table: Floats, others: Floats, needed_z: Floats) 
 def _entering(table: Floats) -> Floats:
     """The records that reach each bin. Where none is censored, an empty bin is known to be so."""
     events, censored = np.split(table, 2, axis=-1)
-    entering = np.cumsum((events + censored)[..., ::-1], axis=-1)[..., ::-1]
-    return np.where(censored.any(axis=-1, keepdims=True), entering, np.inf)
+    return np.where(censored.any(axis=-1, keepdims=True), from_here_on(events + censored), np.inf)
 
 
 def _up_to(masses: Floats, followed: Mask) -> Floats:
@@ -78,13 +78,10 @@ def _up_to(masses: Floats, followed: Mask) -> Floats:
 
 def _log_rank_separation(table: Floats, others: Floats, needed_z: Floats) -> Floats:
     """The test of Mantel (1966), with Peto's estimate of the ratio of the hazards."""
-
-    def events_and_risk(counts: Floats) -> tuple[Floats, Floats]:
-        events, censored = np.split(counts, 2, axis=-1)
-        entering = np.cumsum((events + censored)[..., ::-1], axis=-1)[..., ::-1]
-        return events, entering - censored / 2
-
-    (my_events, my_risk), (their_events, their_risk) = map(events_and_risk, (table, others))
+    my_events, my_censored = np.split(table, 2, axis=-1)
+    their_events, their_censored = np.split(others, 2, axis=-1)
+    my_risk = at_risk_in(my_events, my_censored)
+    their_risk = at_risk_in(their_events, their_censored)
     events, at_risk = my_events + their_events, np.maximum(my_risk + their_risk, 1e-300)
     share = my_risk / at_risk
     surplus = np.abs(np.sum(my_events - events * share, axis=-1))

@@ -10,6 +10,7 @@ import numpy as np
 from checks.contrast import heterogeneity
 from checks.populations import split
 from modeling.bins import Binned
+from modeling.blockwise import even_sample, stride_for
 from modeling.dependence.series import midranks
 from modeling.labels import Labels
 from nightfit.arrays import Floats, Integers
@@ -41,7 +42,7 @@ class Suggestion:
 
 def suggest_columns(binned: Binned, columns: Mapping[str, Labels]) -> tuple[Suggestion, ...]:
     """The few columns worth splitting by, with the one that explains most first."""
-    rows = np.arange(0, len(binned.bins), max(1, len(binned.bins) // MOST_EXAMINED))
+    rows = np.arange(0, len(binned.bins), stride_for(len(binned.bins), MOST_EXAMINED))
     examined, found = binned[rows], []
     for name, labels in columns.items():
         if not 2 <= len(labels.names) <= MOST_LEVELS:
@@ -79,7 +80,7 @@ def find_modes(ascending: Floats, step: float = 0.0) -> tuple[float, ...]:
     The density is a binned Gaussian kernel estimate, with the rule-of-thumb bandwidth of Silverman
     (1986), on logs if no value is negative. Values are first spread over their rounding `step`.
     """
-    values = ascending[:: max(1, len(ascending) // MOST_EXAMINED)]
+    values = even_sample(ascending, MOST_EXAMINED)
     values = values + step * (np.random.default_rng(0).random(len(values)) - 0.5)
     on_logs = ascending[0] >= 0
     if on_logs:

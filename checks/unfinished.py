@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from modeling.blockwise import stride_for
 from modeling.dependence.records import MOST_EXAMINED
 from modeling.labels import Labels
 from modeling.survival.blank_ends import BlankEnds, sort_blank_ends
@@ -17,9 +18,8 @@ from nightfit.arrays import Floats, Integers, Mask
 
 LEVEL = 0.002  # strict, since a complete log is the simpler account
 MOST_SEEN_OF_DUE = 0.25  # a few ends beyond an edge are mistakes; more show that there is no edge
-YOUNG_QUANTILE = (
-    0.9  # of the lengths; a younger job with no end is a sign that open jobs are logged
-)
+# Of the lengths; a younger job with no end is a sign that open jobs are logged.
+YOUNG_QUANTILE = 0.9
 UNUSUAL_SILENCE = 2.0  # times the longest silence before it
 MOST_STRAY_SHARE, ALWAYS_FEW = 0.01, 2  # of the jobs; more are part of the log, however late
 FEWEST_FILLED, ABOVE_USUAL_TIES = 4, 1.5  # jobs, beyond this many times the ends that others share
@@ -39,7 +39,7 @@ class Jobs:
     @cached_property
     def _examined(self) -> Integers:
         """An even sample of the finished rows."""
-        stride = max(1, int(np.count_nonzero(self.finished)) // MOST_EXAMINED)
+        stride = stride_for(int(np.count_nonzero(self.finished)), MOST_EXAMINED)
         return np.flatnonzero(self.finished[::stride]) * stride
 
     @cached_property
@@ -134,7 +134,7 @@ class Jobs:
             self.lengths(self._examined),
             (log_end - self.starts[self._examined]).astype(float),
             (log_end - self.starts[rows]).astype(float),
-            stride=max(1, int(np.count_nonzero(self.finished)) // MOST_EXAMINED),
+            stride=stride_for(int(np.count_nonzero(self.finished)), MOST_EXAMINED),
         )
         still_open[rows] = found.still_open
         return replace(found, still_open=still_open)

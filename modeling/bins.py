@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modeling.blockwise import blockwise
+from modeling.blockwise import blockwise, even_sample
+from modeling.fitting.kaplan_meier import from_here_on, life_table
 from modeling.fitting.sample import cut
 from nightfit.arrays import Floats, Integers, Mask
 
@@ -30,7 +31,7 @@ class Binned:
 
         A bin's centre is the mean of its values, after the very largest are capped.
         """
-        examined = np.sort(values[:: max(1, len(values) // MOST_EXAMINED)])
+        examined = np.sort(even_sample(values, MOST_EXAMINED))
         capped = np.minimum(examined, examined[int(CAP_QUANTILE * (len(examined) - 1))])
         ranks = cut(examined, tail_cuts, even=even_cuts)
         centres = np.add.reduceat(capped, ranks[:-1]) / np.diff(ranks)
@@ -56,10 +57,7 @@ class Binned:
 
         A censored record is at risk for half of its bin. The last bin takes whatever mass is left.
         """
-        events, censored = np.split(table, 2, axis=-1)
-        entering = np.cumsum((events + censored)[..., ::-1], axis=-1)[..., ::-1]
-        at_risk = np.maximum(entering - censored / 2, 0.5)
-        survival = np.cumprod(1 - events / at_risk, axis=-1)
+        survival = life_table(*np.split(table, 2, axis=-1))
         survival[..., -1] = 0
         return -np.diff(survival, prepend=1.0)
 
@@ -69,9 +67,7 @@ class Binned:
         With ranks these are the scores of Peto and Peto (1972).
         """
         masses = self.masses(table)
-        beyond, total = (
-            np.cumsum(each[::-1])[::-1] - each / 2 for each in (masses, masses * by_bin)
-        )
+        beyond, total = (from_here_on(each) - each / 2 for each in (masses, masses * by_bin))
         return np.concatenate([by_bin, np.where(beyond > 1e-12, total / (beyond + 1e-300), by_bin)])
 
     def moments(self, masses: Floats) -> tuple[Floats, Floats]:

@@ -22,6 +22,16 @@ def blockwise(
     return result
 
 
+def stride_for(size: int, enough: int) -> int:
+    """The widest step through `size` records that still meets `enough` of them, or else 1."""
+    return max(1, size // enough)
+
+
+def even_sample(values: NDArray[Any], enough: int) -> NDArray[Any]:
+    """The values at equal steps: all of them, or from `enough` to twice as many."""
+    return values[:: stride_for(len(values), enough)]
+
+
 def run_starts(ascending: NDArray[Any]) -> NDArray[np.intp]:
     """The position at which each run of equal values begins."""
     changes = np.flatnonzero(ascending[1:] != ascending[:-1]) + 1

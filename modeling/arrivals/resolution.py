@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from modeling.blockwise import even_sample
 from nightfit.arrays import Floats, Mask
 
 SECOND, MINUTE = 1.0, 60.0
@@ -19,7 +20,7 @@ def ticks_by_stretch(recorded: Floats, finest: float) -> Floats | None:
 
     Whole seconds and whole minutes count wherever they are, since two clocks may feed one log.
     """
-    examined = recorded[:: max(1, len(recorded) // MOST_EXAMINED)]
+    examined = even_sample(recorded, MOST_EXAMINED)
     ticks, finer = None, finest
     for tick in (SECOND, MINUTE):
         if tick > finer and _too_many_on(tick, finer, examined):

@@ -15,6 +15,7 @@ from scipy import special
 
 from modeling.fitting import likelihood, statistics
 from modeling.fitting.estimate import Estimate
+from modeling.fitting.kaplan_meier import life_table
 from modeling.fitting.likelihood import Likelihood
 from modeling.fitting.optimizer import maximize
 from modeling.fitting.sample import Sample
@@ -136,13 +137,13 @@ def _by_cells(
     fitted = _recorded_cdf(fit.distribution, data, edges)
     cuts = statistics.equiprobable_cuts(fitted, size)
     events, lost = _cell_counts(sample.values, edges), _cell_counts(sample.censored, edges)
-    compared = statistics.of_cells(_life_table(events, lost), fitted, fitted, size, cuts)
+    compared = statistics.of_cells(_observed_cdf(events, lost), fitted, fitted, size, cuts)
     reported = compared
     if not data.rounding.step and not lost.any() and size <= MOST_FOR_EXACT_STATISTICS:
         reported = statistics.of_uniforms(_recorded_cdf(fit.distribution, data, sample.values))
     if not resamples:
         return _Run(reported, compared, len(cuts) + 1)
-    censoring = _life_table(lost, events)
+    censoring = _observed_cdf(lost, events)
     chances = _outcome_chances(fitted, censoring)
     counts = rng.multinomial(size, chances / chances.sum(), resamples).astype(float)
     drawn_events, drawn_lost = np.split(counts, 2, axis=1)
@@ -152,7 +153,7 @@ def _by_cells(
     else:
         refits, refitted = _one_step(fit, edges, censoring, counts / size)
         weighting = fitted
-    observed = _life_table(drawn_events, drawn_lost)
+    observed = _observed_cdf(drawn_events, drawn_lost)
     resampled = statistics.of_cells(observed, refitted, weighting, size, cuts)
     return _Run(reported, compared, len(cuts) + 1, resampled, refits)
 
@@ -183,12 +184,9 @@ def _edges(fit: Estimate, sample: Sample) -> Floats:
     return np.asarray(edges[usable] if usable.any() else edges[:1])
 
 
-def _life_table(events: Numeric, lost: Numeric) -> Floats:
+def _observed_cdf(events: Numeric, lost: Numeric) -> Floats:
     """The actuarial distribution function at the inner edges; the plain one if none is lost."""
-    leaving = events + lost
-    entering = np.cumsum(leaving[..., ::-1], axis=-1)[..., ::-1]
-    hazard = events / np.maximum(entering - lost / 2, 0.5)
-    return np.asarray(1 - np.cumprod(1 - hazard, axis=-1)[..., :-1])
+    return 1 - life_table(events, lost)[..., :-1]
 
 
 def _outcome_chances(cumulative: Floats, censoring: Floats) -> Floats:

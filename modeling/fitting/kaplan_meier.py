@@ -39,9 +39,29 @@ class KaplanMeier:
         """The standard error of the survival at each of `times`."""
         return np.asarray(self.survival * np.sqrt(np.cumsum(self.greenwood)))
 
+    def survival_at(self, times: Numeric) -> Floats:
+        """The share that lasts beyond each of these times."""
+        passed = np.searchsorted(self.times, times, side="right")
+        return np.asarray(np.append(1.0, self.survival)[passed])
+
     def capped_moment(self, order: int, last: int) -> tuple[float, float]:
         """E[min(X, times[last]) ** order], and its standard error."""
         powers = self.times[: last + 1] ** order
         areas = self.survival[:last] * np.diff(powers)
-        remaining = np.cumsum(areas[::-1])[::-1]
+        remaining = from_here_on(areas)
         return float(powers[0] + areas.sum()), float(np.sqrt(remaining**2 @ self.greenwood[:last]))
+
+
+def from_here_on(cells: Numeric) -> Floats:
+    """The sum of each cell and all those after it, along the last axis."""
+    return np.cumsum(cells[..., ::-1], axis=-1)[..., ::-1]
+
+
+def at_risk_in(events: Numeric, censored: Numeric) -> Floats:
+    """The records at risk in each cell, where a censored one counts for half of its own."""
+    return np.asarray(from_here_on(events + censored) - censored / 2)
+
+
+def life_table(events: Numeric, censored: Numeric) -> Floats:
+    """The share that outlasts each cell, by the actuarial method of Cutler and Ederer (1958)."""
+    return np.cumprod(1 - events / np.maximum(at_risk_in(events, censored), 0.5), axis=-1)

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from modeling.blockwise import run_starts
 from modeling.fitting.rounding import Rounding
 from modeling.fitting.sample import Sample, cut
 from nightfit.arrays import Floats, Integers, Numeric
@@ -225,7 +226,7 @@ def _interval_ranks(sample: Sample) -> Integers:
     values = sample.values
     if sample.distinct > 2 * INTERVAL_CELLS:
         return cut(values, INTERVAL_CELLS)
-    return np.concatenate([[0], np.flatnonzero(values[1:] != values[:-1]) + 1, [len(values)]])
+    return np.append(run_starts(values), len(values))
 
 
 def _rounded_ends(low: Floats, high: Floats, step: float) -> Ends:

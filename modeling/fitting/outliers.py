@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modeling.blockwise import even_sample
 from nightfit.arrays import Floats
 
 FENCE_IN_QUARTILE_RANGES = 3.0  # the outer fence, beyond which Tukey calls a value "far out"
@@ -36,7 +37,7 @@ def find_outliers(values: Floats) -> Outliers | None:
 
     Where no value is negative the fence is set on logs, since durations are skewed by nature.
     """
-    examined = values[:: max(1, len(values) // MOST_EXAMINED)]
+    examined = even_sample(values, MOST_EXAMINED)
     on_logs = examined.min() >= 0 and bool(np.any(examined > 0))
     if on_logs:
         examined = np.log(examined[examined > 0])

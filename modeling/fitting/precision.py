@@ -79,10 +79,8 @@ class Precision:
         if not second**1.5 > 0:
             return (mean, mean), False
         critical = long_run.critical_value(confidence, size - 1)
-        skew: float = (
-            third / second**1.5 / math.sqrt(size / long_run.inflation)
-        )  # of the mean itself
-
+        # Of the mean itself.
+        skew: float = third / second**1.5 / math.sqrt(size / long_run.inflation)
         skewed = RECORDS_PER_SQUARED_SKEW * skew**2 > 1
 
         def limit(t: float) -> float:
@@ -128,11 +126,9 @@ class Precision:
         """The model's mean, give or take the error of the area under the Kaplan-Meier curve."""
         sample, long_run = self.context.sample, self.context.long_run
         curve, mean = KaplanMeier.of(sample), self.choice.distribution.mean()
-        _, error = curve.capped_moment(1, len(curve.times) - 1)
+        area, error = curve.capped_moment(1, len(curve.times) - 1)
         freedom = max(len(sample.values), FEWEST_TO_FIT) - 1
         reach = long_run.critical_value(confidence, freedom) * error * math.sqrt(long_run.inflation)
-        guessed = 0.0
-        if self.choice.candidate is None:
-            guessed = max(mean - curve.capped_moment(1, len(curve.times) - 1)[0], 0)
+        guessed = max(mean - area, 0) if self.choice.candidate is None else 0.0
         low = mean - reach - guessed * (1 - 1 / TABLE_TAIL_FACTOR)
         return low, mean + reach + guessed * (TABLE_TAIL_FACTOR - 1)

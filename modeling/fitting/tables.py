@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
+from modeling.blockwise import even_sample
 from modeling.fitting.clusters import empty_gaps
 from modeling.fitting.kaplan_meier import KaplanMeier
 from modeling.fitting.sample import Sample, cut
@@ -82,7 +83,7 @@ def _mean_beyond(sample: Sample) -> float:
 
 def _strays(values: Floats, ranks: Integers, points: Floats, cumulative: Floats) -> Integers:
     """Ranks that split each cell where the table strays from the data, at its worst value."""
-    probes = np.unique(values[:: max(1, len(values) // PROBES)])
+    probes = np.unique(even_sample(values, PROBES))
     below, through = np.searchsorted(values, probes), np.searchsorted(values, probes, side="right")
     modelled = np.interp(probes, points, cumulative) * len(values)
     errors = np.maximum(below - modelled, modelled - through)

@@ -12,7 +12,7 @@ import numpy as np
 from modeling.fitting.kaplan_meier import KaplanMeier
 from modeling.fitting.sample import Sample
 from modeling.survival.tails import fit_with_blanks
-from nightfit.arrays import Floats, Mask
+from nightfit.arrays import Floats, Integers, Mask
 
 # A stuck record must not decide how long a job can last, so that is at most three times this.
 USUAL_QUANTILE, BEYOND_USUAL = 0.995, 3.0
@@ -48,11 +48,6 @@ def sort_blank_ends(
     sampled = np.sort(ages)[::stride]
     sample = Sample(np.sort(finished), sampled)
     curve = KaplanMeier.of(sample)
-
-    def survival(time: Floats | float) -> Floats:
-        passed = np.searchsorted(curve.times, time, side="right")
-        return np.asarray(np.append(1.0, curve.survival)[passed])
-
     longest = min(float(sample.values[-1]), BEYOND_USUAL * sample.quantile(USUAL_QUANTILE))
     all_ages = np.concatenate([finished_ages, sampled])
 
@@ -61,17 +56,17 @@ def sort_blank_ends(
 
     plain, lost, too_old = levelled_off(longest), 0.0, math.inf
     if levelled_off(FAR_BEYOND * longest):
-        lost, too_old = float(survival(longest)), longest
+        lost, too_old = float(curve.survival_at(longest)), longest
     elif tails := fit_with_blanks(finished, sampled):
         all_open, some_lost = tails
         if 2 * (some_lost.log_likelihood - all_open.log_likelihood) > EVIDENCE_OF_LOSS:
-            in_tail = float(survival(some_lost.threshold))
+            in_tail = float(curve.survival_at(some_lost.threshold))
             lost = some_lost.endless * in_tail
             old_and_open = in_tail * some_lost.survival(all_ages[all_ages > longest]) - lost
             if plain and np.sum(old_and_open) < 1:  # then the curve's own level is the more exact
-                lost, too_old = float(survival(longest)), longest
-    chances = np.where(ages < too_old, 1 - lost / np.maximum(survival(ages), 1e-300), 0)
-    still_open = _in_proportion(np.clip(chances, 0, 1), ages)
+                lost, too_old = float(curve.survival_at(longest)), longest
+    chances = np.where(ages < too_old, 1 - lost / np.maximum(curve.survival_at(ages), 1e-300), 0)
+    still_open = in_whole_jobs(np.clip(chances, 0, 1), ages) > 0
     restricted, _ = curve.capped_moment(1, len(curve.times) - 1)
 
     def mean_if_lost(share: float) -> float:
@@ -84,8 +79,8 @@ def sort_blank_ends(
     return BlankEnds(still_open, longer, shorter if plain or lost else 0.0)
 
 
-def _in_proportion(chances: Floats, ages: Floats) -> Mask:
-    """A systematic sample in order of age, which takes each job with its own chance."""
-    order, taken = np.argsort(ages, kind="stable"), np.zeros(len(ages), bool)
-    taken[order] = np.diff(np.floor(np.cumsum(chances[order]) + 0.5), prepend=0) > 0
-    return taken
+def in_whole_jobs(fractions: Floats, ages: Floats) -> Integers:
+    """A systematic sample: the jobs' fractions are carried along in order of age, and rounded."""
+    order, counts = np.argsort(ages, kind="stable"), np.zeros(len(ages), np.int64)
+    counts[order] = np.diff(np.floor(np.cumsum(fractions[order]) + 0.5), prepend=0)
+    return counts

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from modeling.blockwise import even_sample
 from modeling.dependence.records import MOST_EXAMINED
 from modeling.fitting.kaplan_meier import KaplanMeier
 from modeling.fitting.sample import Sample
@@ -27,8 +28,7 @@ class Curve:
     @classmethod
     def of(cls, values: Floats, censored: Mask) -> "Curve":
         """Estimate the curve, from an even sample of the values if they are many."""
-        stride = max(1, len(values) // MOST_EXAMINED)
-        values, censored = values[::stride], censored[::stride]
+        values, censored = even_sample(values, MOST_EXAMINED), even_sample(censored, MOST_EXAMINED)
         longest = float(values.max())
         if censored.all():
             return cls((longest,) * len(_LEVELS))

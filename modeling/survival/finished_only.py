@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modeling.survival.blank_ends import in_whole_jobs
 from modeling.survival.tails import fit_finished_only
 from nightfit.arrays import Floats, Integers, Numeric
 
@@ -51,11 +52,7 @@ class Completeness:
 
         The fractions are carried along in order of age, so that the counts are whole.
         """
-        order = np.argsort(ages, kind="stable")
-        odds = 1 / np.maximum(self.at(ages[order]), LEAST_CHANCE) - 1
-        counts = np.zeros(len(ages), np.int64)
-        counts[order] = np.diff(np.floor(np.cumsum(odds) + 0.5), prepend=0)
-        return counts
+        return in_whole_jobs(1 / np.maximum(self.at(ages), LEAST_CHANCE) - 1, ages)
 
 
 def _odds_beyond(lengths: Floats, ages: Floats, times: Floats, chances: Floats) -> float:

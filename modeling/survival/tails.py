@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from modeling.fitting.kaplan_meier import at_risk_in, from_here_on
 from nightfit.arrays import Floats, Numeric
 
 THRESHOLD_QUANTILES = (0.3, 0.6, 0.8, 0.9, 0.96)
@@ -108,7 +109,7 @@ class _WithBlanks(_Cells):
 
     def expected(self, tail: Tail) -> Floats:
         survival = tail.survival(self.edges)
-        at_risk = np.cumsum((self.ended + self.aged)[::-1])[::-1] - self.aged / 2
+        at_risk = at_risk_in(self.ended, self.aged)
         return np.asarray(at_risk * -np.diff(survival) / np.maximum(survival[:-1], 1e-300))
 
 
@@ -124,7 +125,7 @@ class _FinishedOnly(_Cells):
     def expected(self, tail: Tail) -> Floats:
         survival = tail.survival(self.edges)
         begun = self.aged / np.maximum(1 - survival[1:], 1e-300)
-        return np.asarray(np.cumsum(begun[::-1])[::-1] * -np.diff(survival))
+        return np.asarray(from_here_on(begun) * -np.diff(survival))
 
 
 def fit_with_blanks(finished: Floats, ages: Floats) -> tuple[Tail, Tail] | None:

@@ -5,6 +5,7 @@ import numpy as np
 from modeling.arrivals.calendar import SLOTS, SLOTS_AN_HOUR, Calendar, in_blocks
 from modeling.arrivals.fit import ArrivalFit
 from modeling.arrivals.leemis import cumulative_estimate
+from modeling.blockwise import stride_for
 from nightfit.arrays import Floats
 from nightfit.units import DAY_SECONDS, WEEKDAYS
 from reports.charts.chart import Axis, Chart, mark
@@ -79,7 +80,7 @@ def cumulative(calendar: Calendar, fit: ArrivalFit) -> list[Chart]:
     days = np.isin(calendar.weekdays, kind) & np.all(calendar.exposure == 1, axis=1)
     if not days.any():
         return []
-    every = max(1, len(calendar.times) // 100_000)
+    every = stride_for(len(calendar.times), 100_000)
     times = calendar.times[::every]
     hours = times[days[(times // DAY_SECONDS).astype(np.int64)]] % DAY_SECONDS / 3600
     at = np.linspace(0, 24, 97)

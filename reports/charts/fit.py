@@ -41,8 +41,7 @@ class FitCharts:
 
     def _observed_cdf(self, x: Numeric) -> Floats:
         if self._curve:
-            through = np.concatenate([[0], 1 - self._curve.survival])
-            return np.asarray(through[np.searchsorted(self._curve.times, x, side="right")])
+            return 1 - self._curve.survival_at(x)
         return np.asarray(np.searchsorted(self.sample.values, x, side="right") / self.sample.size)
 
     def _observed_quantiles(self, levels: Floats) -> tuple[Floats, Floats]:
