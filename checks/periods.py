@@ -13,8 +13,8 @@ from checks.contrast import merge_alike
 from modeling.bins import Binned
 from modeling.blockwise import BLOCK
 from nightfit.arrays import Floats, Integers
+from nightfit.units import WEEK_HOURS
 
-HOURS = 7 * 24
 FEWEST_IN_PERIOD = 100  # records; fewer would make each period's own model mostly noise
 MOST_PERIODS = 10  # each is a model to fit and publish
 LEVEL = 0.002  # strict, since one distribution for the whole week is the simpler model
@@ -45,7 +45,7 @@ def find_periods(
     sizes = [sum(in_full[units[row]].sum() for row in group) for group in groups]
     if len(groups) < 2 or min(sizes) < fewest / 4:
         return None
-    periods = np.zeros(HOURS, np.int64)
+    periods = np.zeros(WEEK_HOURS, np.int64)
     for period, group in enumerate(groups):
         periods[[hour for row in group for hour in units[row]]] = period
     return periods
@@ -61,7 +61,7 @@ def _units(
     binned: Binned, hours: Integers, days: Integers, fewest: int
 ) -> tuple[list[list[int]], Floats, Floats]:
     """Runs of hours on each kind of day, their effective counts, and each hour's full values."""
-    table = binned.tabulate(hours, HOURS)
+    table = binned.tabulate(hours, WEEK_HOURS)
     in_full = table[:, : binned.count].sum(axis=1)
     if in_full.sum() < 2 * fewest:
         return [], table[:0], in_full
@@ -114,7 +114,7 @@ def _design_effect(binned: Binned, by_hour: Floats, hours: Integers, days: Integ
     variance = float(np.sum(by_hour * residuals**2) / len(hours))
     first_day = int(days.min())
     sizes, sums = np.zeros((2, (int(days.max()) - first_day + 1) * BLOCKS_A_DAY))
-    block_of_hour = np.arange(HOURS) % 24 // BLOCK_HOURS
+    block_of_hour = np.arange(WEEK_HOURS) % 24 // BLOCK_HOURS
     for start in range(0, len(days), BLOCK):
         day, hour, bins = (each[start : start + BLOCK] for each in (days, hours, binned.bins))
         hour = hour.astype(np.intp)

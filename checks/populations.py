@@ -1,6 +1,6 @@
 """Splits records into populations by the levels of candidate columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -108,24 +108,36 @@ def split(binned: Binned, columns: Mapping[str, Labels], previous: Sequence[Leve
 
 def by_level(columns: Mapping[str, Labels]) -> Split:
     """One group for each combination of levels, with each column's rare levels pooled."""
+
+    def sets_of(labels: Labels, groups_so_far: int) -> list[list[str]]:
+        tally = labels.tally()
+        most = max(2, MOST_COMPARED // groups_so_far)
+        common = [level for level, count in tally.items() if count >= FEWEST_IN_POPULATION][:most]
+        return [[level] for level in common] + [sorted(set(tally) - set(common))]
+
+    return crossed(columns, sets_of)
+
+
+def crossed(
+    columns: Mapping[str, Labels], sets_of: Callable[[Labels, int], list[list[str]]]
+) -> Split:
+    """A group for each combination of the columns' sets of levels that any record has.
+
+    `sets_of` takes a column, and the number of groups that those before it have made.
+    """
     if not columns:
         return Split()
     check_level_counts(columns)
     size = len(next(iter(columns.values())).codes)
     groups = [Group({}, np.ones(size, bool))]
     for name, labels in columns.items():
-        tally = labels.tally()
-        most = max(2, MOST_COMPARED // len(groups))
-        common = [level for level, count in tally.items() if count >= FEWEST_IN_POPULATION][:most]
-        rare = sorted(set(tally) - set(common))
-        level_sets = [[level] for level in common] + [rare]
-        divided = []
-        for group in groups:
-            for levels in level_sets:
-                members = group.members & labels.among(levels)
-                if members.any():
-                    divided.append(Group(group.levels | {name: levels}, members))
-        groups = divided
+        sets = sets_of(labels, len(groups))
+        groups = [
+            Group(group.levels | {name: levels}, members)
+            for group in groups
+            for levels in sets
+            if (members := group.members & labels.among(levels)).any()
+        ]
     return Split(tuple(columns), tuple(sorted(groups, key=lambda group: -group.share)))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from checks.contrast import MATERIAL_SHARE_DIFFERENCE
-from checks.populations import Group, Split, check_level_counts
+from checks.populations import Split, crossed
 from modeling.labels import Labels
 from modeling.routing.chain import OUTSIDE, Steps
 from nightfit.arrays import Floats
@@ -39,19 +39,7 @@ def find_contexts(steps: Steps) -> dict[int, list[list[int]]]:
 
 def split_routes(steps: Steps, columns: Mapping[str, Labels]) -> Split:
     """A group for each combination of the columns' unlike sets of levels."""
-    if not columns:
-        return Split()
-    check_level_counts(columns)
-    groups = [Group({}, np.ones(len(steps.activity), bool))]
-    for name, labels in columns.items():
-        sets = _unlike_sets(steps, labels)
-        groups = [
-            Group(group.levels | {name: levels}, members)
-            for group in groups
-            for levels in sets
-            if (members := group.members & labels.among(levels)).any()
-        ]
-    return Split(tuple(columns), tuple(sorted(groups, key=lambda group: -group.share)))
+    return crossed(columns, lambda labels, _: _unlike_sets(steps, labels))
 
 
 def _unlike_sets(steps: Steps, labels: Labels) -> list[list[str]]:

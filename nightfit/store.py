@@ -5,13 +5,14 @@ import json
 import os
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import quote, unquote, urlsplit
 
 from nightfit.errors import DamagedError, StoreError
 
+T = TypeVar("T")
 FORMAT = 2  # the newest that can be read
 FIRST_FORMAT = 1  # a file is written in the oldest format that holds it, so old clients read on
 LATEST, PARAMETERS, MANIFEST = "latest.json", "parameters.json", "manifest.json"
@@ -44,13 +45,14 @@ def _local_path(location: str) -> str:
     return f"{'//' * is_server}{host}{slash}{path}"
 
 
-def _read_file(path: Path) -> bytes:
-    for delay in READ_DELAYS:
+def despite_refusals(action: Callable[[], T], delays: Iterable[float]) -> T:
+    """Do something to a file, and try again after each delay while permission is refused."""
+    for delay in delays:
         try:
-            return path.read_bytes()
+            return action()
         except PermissionError:
             time.sleep(delay)
-    return path.read_bytes()
+    return action()
 
 
 class StoreReader:
@@ -67,7 +69,7 @@ class StoreReader:
         """The file's content, or None if it does not exist."""
         try:
             if "://" not in self.location:
-                return _read_file(Path(self.location) / path)
+                return despite_refusals(Path(self.location, path).read_bytes, READ_DELAYS)
             if self.location.startswith(("http://", "https://")):
                 return self._over_http(path)
             filesystem, root = self.filesystem()

@@ -10,4 +10,5 @@ SECONDS_IN = {
 }
 DAY_SECONDS = 86400
 WEEK_SECONDS = 7 * DAY_SECONDS
+WEEK_HOURS = 7 * 24
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")

@@ -200,19 +200,18 @@ class ChunkParser:
 
     def _timestamp(self, name: str) -> Readings:
         source = self.reading.source
+        zone = source.timezone or self.reading.timezone
         is_date = name in (*source.date, *source.dates.values())
         parser = partial(
             parse_timestamps,
             pattern=setting_of(source, source.formats, name),
             beside_date=bool(source.date or own_date(source, name)) and not is_date,
-            zone=source.timezone or self.reading.timezone,
+            zone=zone,
         )
         readings = self._parse_column(name, parser)
         if source.origin and setting_of(source, source.formats, name) in ELAPSED_FORMATS:
-            zone = source.timezone or self.reading.timezone
-            return Readings(
-                {ANY_ORDER: dating.since(readings.under(ANY_ORDER), source.origin, zone)}
-            )
+            elapsed = readings.under(ANY_ORDER)
+            return Readings({ANY_ORDER: dating.since(elapsed, source.origin, zone)})
         return readings
 
     def _dated_timestamp(self, name: str) -> Readings:
@@ -256,9 +255,8 @@ class ChunkParser:
         undated = days is None and dateless > np.count_nonzero(first.present) / 2
         typed = dating.give_dates(typed, dating.count_days(first) if undated else days, plan)
         zone = "UTC" if undated else source.timezone or self.reading.timezone
-        return {name: zones.localize(timestamp, zone) for name, timestamp in typed.items()}, bool(
-            undated
-        )
+        in_utc = {name: zones.localize(timestamp, zone) for name, timestamp in typed.items()}
+        return in_utc, bool(undated)
 
     def _unzoned(self, readings: dict[str, Readings]) -> list[Finding]:
         """Warn if no zone is set and only some of the timestamps carry an offset."""

@@ -12,12 +12,12 @@ import pyarrow.parquet as pq
 import sqlalchemy as sql
 from sqlalchemy import exc
 
+from checks.dates import EPOCH, day_number
 from flows.config.project import Config
 from flows.config.sources import DATABASE_TIMEOUT
 from flows.extract import column_plan
 from flows.extract import sql_dialects as dialects
 from flows.extract.formats.batch import cell_text, column_key
-from flows.extract.values.dates import EPOCH
 from flows.extract.values.numeric_timestamps import PLAUSIBLE_EPOCH_SECONDS
 from flows.support.secrets import expand, hide
 from nightfit.errors import SourceError, TransientError
@@ -212,7 +212,7 @@ class _Scale:
     def bound(self, day: date) -> Any:
         """Return the start of a day in the column's own form."""
         if self._kind is int:
-            return (day - EPOCH).days * DAY_SECONDS * self._per_second
+            return day_number(day) * DAY_SECONDS * self._per_second
         if self._kind is str:
             return day.isoformat()
         if self._kind is date:

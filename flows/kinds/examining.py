@@ -6,7 +6,7 @@ import numpy as np
 
 from checks.dependence import Examined, Settled, is_mostly_seen, is_smooth, scales_matter
 from checks.iid import IidStatus, judge_iid
-from checks.periods import HOURS, find_periods, hours_differ
+from checks.periods import find_periods, hours_differ
 from flows.extract.values.column import SECOND
 from flows.transform.calendar import hours_of_week
 from flows.transform.observations import Observations
@@ -19,6 +19,7 @@ from modeling.dependence.weekly_scale import estimate_scales
 from modeling.survival.curve import complete, is_slight
 from modeling.variables import Structure
 from nightfit.arrays import Floats, Integers, Mask
+from nightfit.units import WEEK_HOURS
 
 FINEST_TICK = 1000  # microseconds; exact timestamps this close count as simultaneous
 
@@ -65,7 +66,7 @@ def _by_time(
         if insist or scales_matter(scales[sample.hours]):
             shapes = Binned.of_values(sample.values / scales[sample.hours], sample.censored)
             periods = find_periods(shapes, sample.hours, sample.days)
-            return scales, np.zeros(HOURS, np.int64) if periods is None else periods
+            return scales, np.zeros(WEEK_HOURS, np.int64) if periods is None else periods
     return None, find_periods(binned, series.hours, series.days, insist=bool(insist))
 
 

@@ -37,6 +37,11 @@ class Calendar:
         """The weekday of each day, with Monday as 0."""
         return (self.first_weekday + np.arange(len(self.counts))) % 7
 
+    def by_weekday_and_hour(self, grid: Floats) -> Floats:
+        """The sums of a grid of days by slots, of shape (7, 24)."""
+        totals = np.array([grid[self.weekdays == day].sum(axis=0) for day in range(7)])
+        return in_blocks(totals, SLOTS_AN_HOUR)
+
     def only(self, days: Mask) -> "Calendar":
         """The same calendar, with all but the marked days taken as not observed."""
         # Dividing integers is many times quicker than dividing floats, and `times` is sorted.

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from modeling.arrivals.calendar import SLOTS_AN_HOUR, Calendar, in_blocks
-from nightfit.arrays import Floats, Integers, Numeric
+from nightfit.arrays import Floats, Numeric
 
 SHAPE_LEVEL = 0.0005  # there are 21 pairs of weekdays to find a difference among
 VOLUME_LEVEL = 0.002  # strict too, as the nearest of many pairs is tested at each step
@@ -90,8 +90,8 @@ def find_day_types(
     a deviance test for shapes and a t-test for volumes. Both allow for overdispersion. `previous`
     holds last night's groups, which are favoured.
     """
-    counts = _by_weekday_and_hour(calendar.counts, calendar.weekdays)
-    exposure = _by_weekday_and_hour(calendar.exposure, calendar.weekdays)
+    counts = calendar.by_weekday_and_hour(calendar.counts)
+    exposure = calendar.by_weekday_and_hour(calendar.exposure)
     overall = counts.sum(axis=0) / np.maximum(exposure.sum(axis=0), 1e-300)
     due = exposure @ overall
     closed = tuple(d for d in range(7) if not counts[d].any() and due[d] >= CLOSED_SURPRISE)
@@ -125,11 +125,6 @@ def one_day_type() -> DayTypes:
     """All seven weekdays as one group."""
     week = (tuple(range(7)),)
     return DayTypes(week, week, np.ones(7))
-
-
-def _by_weekday_and_hour(grid: Floats, weekdays: Integers) -> Floats:
-    totals = [grid[weekdays == day].sum(axis=0) for day in range(7)]
-    return np.array([in_blocks(total, SLOTS_AN_HOUR) for total in totals])
 
 
 def _pair_totals(by_weekday: Numeric, first: Weekdays, second: Weekdays) -> Floats:

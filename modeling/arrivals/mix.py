@@ -7,8 +7,8 @@ from scipy import special
 
 from modeling.arrivals.day_types import Weekdays
 from nightfit.arrays import Floats, Integers
+from nightfit.units import WEEK_HOURS
 
-HOURS_A_WEEK = 7 * 24
 SATURDAY = 5
 
 LEVEL = 0.001  # strict, so that a steady mix is published as one number for each group
@@ -26,8 +26,8 @@ def hourly_shares(
     The scheme is nightfit's own: each hour of the day is shrunk towards the overall mix, and each
     kind of day towards its hour.
     """
-    cells = ((weeks % MOST_WEEKS) * HOURS_A_WEEK + hours).astype(np.int64) * count + groups
-    totals = np.bincount(cells, minlength=MOST_WEEKS * HOURS_A_WEEK * count)
+    cells = ((weeks % MOST_WEEKS) * WEEK_HOURS + hours).astype(np.int64) * count + groups
+    totals = np.bincount(cells, minlength=MOST_WEEKS * WEEK_HOURS * count)
     by_week = totals.reshape(-1, 7, 24, count)
     table = by_week.sum(axis=0).astype(float)
     overall = table.sum(axis=(0, 1)) / table.sum()
@@ -50,7 +50,7 @@ def hourly_shares(
         shares[kind] = own
     if np.all(shares == overall):
         return np.asarray(overall[:, None])
-    return shares.reshape(HOURS_A_WEEK, count).T
+    return shares.reshape(WEEK_HOURS, count).T
 
 
 def _chi_square(cells: Floats | Integers, shares: Floats) -> tuple[float, int]:

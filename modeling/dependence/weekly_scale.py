@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 
 from nightfit.arrays import Floats, Integers, Mask
+from nightfit.units import WEEK_HOURS
 
-HOURS = 7 * 24
 ITERATIONS = 12  # of each of two passes; the curve then moves by under 1%
 CAP_QUANTILE, BEYOND_THE_CAP = 0.995, 2  # so that one stuck record bends no hour
 LEAST_SCALE = 0.02
@@ -23,15 +23,15 @@ def estimate_scales(values: Floats, hours: Integers, days: Integers) -> Floats:
     """The scale of each hour of the week, which averages 1 over the records. None is negative."""
     capped = np.minimum(values, BEYOND_THE_CAP * np.quantile(values, CAP_QUANTILE))
     if not capped.any():
-        return np.ones(HOURS)
-    ratios, sizes = capped / capped.mean(), np.bincount(hours, minlength=HOURS)
+        return np.ones(WEEK_HOURS)
+    ratios, sizes = capped / capped.mean(), np.bincount(hours, minlength=WEEK_HOURS)
     seen = np.flatnonzero(sizes)
-    departures = np.bincount(hours, ratios, HOURS)[seen] / sizes[seen] - 1
+    departures = np.bincount(hours, ratios, WEEK_HOURS)[seen] / sizes[seen] - 1
     days = days - days.min()
     kernels = _kernels(sizes, weekly=len(np.unique(days)) >= FEWEST_DAYS_FOR_WEEKDAYS)
     observed = kernels[:, seen][:, :, seen]
     weights = np.full(len(kernels), max(float(np.mean(departures**2)), 1e-6) / len(kernels))
-    scales = np.ones(HOURS)
+    scales = np.ones(WEEK_HOURS)
     for _ in range(2):  # an hour's noise grows with its scale, which the first pass estimates
         noise = _noise(ratios / scales[hours], hours, days, scales, sizes)[np.ix_(seen, seen)]
         for _ in range(ITERATIONS):
@@ -48,20 +48,20 @@ def estimate_scales(values: Floats, hours: Integers, days: Integers) -> Floats:
 def _kernels(sizes: Integers, weekly: bool) -> Floats:
     """The ways in which hours can be alike: by time of day, by kind of day, and by weekday."""
     by_weekday = sizes.reshape(7, 24).sum(axis=1)
-    weekday = np.arange(HOURS) // 24
+    weekday = np.arange(WEEK_HOURS) // 24
     kernels = [_smooth(24, 4.0), _smooth(24, 1.5), _smooth(24, 0.3)]
     if weekly:
         quiet = by_weekday < QUIET_DAY * np.quantile(by_weekday, 0.75)
         kind = _same(quiet[weekday] if quiet.any() else weekday >= 5)
         kernels += [kind * _smooth(24, 4.0), kind * _smooth(24, 1.0), _same(weekday)]
-        kernels += [_smooth(HOURS, 4.0), _smooth(HOURS, 1.0)]
+        kernels += [_smooth(WEEK_HOURS, 4.0), _smooth(WEEK_HOURS, 1.0)]
     return np.array(kernels)
 
 
 @cache
 def _smooth(period: int, reach: float) -> Floats:
     """The periodic kernel of MacKay (1998), over about `reach` hours."""
-    apart = np.subtract.outer(np.arange(HOURS), np.arange(HOURS))
+    apart = np.subtract.outer(np.arange(WEEK_HOURS), np.arange(WEEK_HOURS))
     chord = period / np.pi * np.sin(np.pi * apart / period)
     return np.asarray(np.exp(-0.5 * (chord / reach) ** 2))
 
@@ -74,10 +74,10 @@ def _noise(
     relative: Floats, hours: Integers, days: Integers, scales: Floats, sizes: Integers
 ) -> Floats:
     """The covariance of the hours' means, where records of one hour or one day move together."""
-    residuals = relative - (np.bincount(hours, relative, HOURS) / np.maximum(sizes, 1))[hours]
+    residuals = relative - (np.bincount(hours, relative, WEEK_HOURS) / np.maximum(sizes, 1))[hours]
     freedom = len(hours) - np.count_nonzero(sizes)
     variance = max(float(residuals @ residuals) / freedom if freedom else relative.var(), 1e-8)
-    weekday = np.arange(HOURS) // 24
+    weekday = np.arange(WEEK_HOURS) // 24
     of_hours, weeks = _shared_variance(residuals, days * 24 + hours % 24, hours, variance)
     of_days, whole_weeks = _shared_variance(residuals, days, hours // 24, variance)
     own = variance / np.maximum(sizes, 1) + max(of_hours - of_days, 0) / weeks

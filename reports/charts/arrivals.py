@@ -22,8 +22,8 @@ def weekly_rate(
     edges = np.linspace(0, 168, 7 * SLOTS + 1)
     low, high = fit.band(calendar)
     low, high = SLOTS_AN_HOUR * low.ravel(), SLOTS_AN_HOUR * high.ravel()
-    counts = _by_hour_of_week(calendar, calendar.counts)
-    exposure = _by_hour_of_week(calendar, calendar.exposure)
+    counts = calendar.by_weekday_and_hour(calendar.counts).ravel()
+    exposure = calendar.by_weekday_and_hour(calendar.exposure).ravel()
     observed = np.flatnonzero(exposure > 0)
     marks = [mark("band", "model", edges, high, "95% band", base=low)]
     if previous is not None:
@@ -43,12 +43,6 @@ def weekly_rate(
     return Chart(
         "Rate through the week", week_axis(), Axis("arrivals an hour", 0), marks, size="wide"
     )
-
-
-def _by_hour_of_week(calendar: Calendar, grid: Floats) -> Floats:
-    """Sum a grid of days by slots into the 168 hours of the week."""
-    by_weekday = np.array([grid[calendar.weekdays == day].sum(axis=0) for day in range(7)])
-    return in_blocks(by_weekday, SLOTS_AN_HOUR).ravel()
 
 
 def daily_counts(

@@ -6,14 +6,13 @@ from checks.dates import day_text
 from checks.iid import IidVerdict
 from nightfit.arrays import Floats, Integers
 from nightfit.dependence import TimePattern
-from nightfit.units import WEEKDAYS
+from nightfit.units import WEEK_HOURS, WEEKDAYS
 from reports.charts.chart import Axis, Chart, mark
 
 MOST_POINTS = 400
 RUNNING_MEANS = 40
 FEWEST_IN_MEAN = 5  # records behind a point of the running mean, roughly
 FEWEST_IN_HOUR = 10  # the mean of fewer records would show only noise
-WEEK_HOURS = 7 * 24
 
 
 def week_axis() -> Axis:

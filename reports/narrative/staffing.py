@@ -7,8 +7,9 @@ import numpy as np
 from checks.regimes import Regime
 from modeling.staffing import Calibration, DutyLog
 from nightfit.staffing import WEEK_MINUTES, Roster
+from nightfit.units import WEEK_HOURS
 from reports.charts.chart import Axis, Chart, Mark, mark
-from reports.charts.series import WEEK_HOURS, week_axis
+from reports.charts.series import week_axis
 from reports.evidence import Description, Section
 from reports.narrative.regimes import change_sentences, regime_sentences
 from reports.words import length_text

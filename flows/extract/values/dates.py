@@ -4,8 +4,9 @@ import re
 from datetime import date
 from unicodedata import combining, normalize
 
+from checks.dates import day_number
+
 ORDERS = ("dmy", "mdy", "ymd")
-EPOCH = date(1970, 1, 1)
 CENTURY_PIVOT = 69  # as POSIX has it: 69 is 1969, and 68 is 2068
 _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents
     "january januar janvier enero gennaio janeiro januari",
@@ -93,6 +94,6 @@ def _day(year: str, month: str, day: str) -> int | None:
     if len(year) == 2:
         number += 1900 if number >= CENTURY_PIVOT else 2000
     try:
-        return (date(number, _MONTHS.get(month) or int(month[:3]), int(day)) - EPOCH).days
+        return day_number(date(number, _MONTHS.get(month) or int(month[:3]), int(day)))
     except ValueError:
         return None

@@ -17,6 +17,7 @@ from flows.extract.values.column import (
     to_mask,
 )
 from nightfit.errors import SourceError
+from nightfit.units import SECONDS_IN
 
 _PLAIN = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _LENGTH = (
@@ -26,14 +27,14 @@ _LENGTH = (
 # A mark before exactly three digits could be either kind; only ISO's is surely a decimal point.
 _AMOUNT = r"\d+(?:[.,](?:\d{1,2}|\d{4,}))?|0[.,]\d+"
 _WORDS = {
-    "days": ("d|days?", 86400),
-    "hours": ("h|hrs?|hours?", 3600),
-    "minutes": ("m|mins?|minutes?", 60),
-    "seconds": ("s|secs?|seconds?", 1),
-    "milliseconds": ("ms", 1e-3),
+    "days": "d|days?",
+    "hours": "h|hrs?|hours?",
+    "minutes": "m|mins?|minutes?",
+    "seconds": "s|secs?|seconds?",
+    "milliseconds": "ms",
 }
 _IN_WORDS = "".join(
-    rf"(?:(?P<{name}>{_AMOUNT}) ?(?:{words})[., ]*)?" for name, (words, _) in _WORDS.items()
+    rf"(?:(?P<{name}>{_AMOUNT}) ?(?:{words})[., ]*)?" for name, words in _WORDS.items()
 )
 _ISO_LENGTH = (
     r"P(?:(?P<days>\d+)D)?(?:T(?:(?P<hours>\d+)H)?(?:(?P<minutes>\d+)M)?"
@@ -141,5 +142,5 @@ def _lengths_with_units(texts: pa.Array, pattern: str) -> Column:
     seconds = np.zeros(len(texts))
     for part in parts.type:
         amounts = figures(pc.replace_substring(parts.field(part.name), ",", "."))
-        seconds += amounts * _WORDS[part.name][1]
+        seconds += amounts * SECONDS_IN[part.name]
     return Column.where(np.isfinite(seconds), seconds, State.SECONDS)
