@@ -17,27 +17,22 @@ def html_table(rows: Iterable[Sequence[object]]) -> str:
     """An HTML table whose first row is the header."""
 
     def line(row: Sequence[object], tag: str) -> str:
-        cells = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row)
-        return (
-            "<tr>"
-            + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
-            + "</tr>"
-        )
+        cells = (f'<{tag} style="text-align:left">{escape(_text(cell))}</{tag}>' for cell in row)
+        return f"<tr>{''.join(cells)}</tr>"
 
-    return (
-        "<table>"
-        + "".join(line(row, "td" if number else "th") for number, row in enumerate(rows))
-        + "</table>"
-    )
+    lines = (line(row, "td" if number else "th") for number, row in enumerate(rows))
+    return f"<table>{''.join(lines)}</table>"
 
 
 def text_table(rows: Iterable[Sequence[object]]) -> str:
     """A plain-text table with aligned columns."""
-    cells = [
-        [f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows
-    ]
+    cells = [[_text(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def _text(cell: object) -> str:
+    return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
 
 
 def card(title: str, *parts: str) -> str:

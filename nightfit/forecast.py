@@ -30,10 +30,8 @@ def dated_clock(parameters: Json, start: date | None) -> Clock:
     first_day = start.date() if isinstance(start, datetime) else start
     if first_day < as_of:
         raise ModelError(f"start is {first_day}, but the forecast begins on {as_of}.")
-    clock, monday = (
-        Clock.starting(start, parameters["unit"], parameters["timezone"]),
-        as_of - timedelta(as_of.weekday()),
-    )
+    clock = Clock.starting(start, parameters["unit"], parameters["timezone"])
+    monday = as_of - timedelta(as_of.weekday())
     weeks = (first_day - monday).days // 7
     return replace(clock, offset=clock.offset + weeks * clock.week, monday=monday)
 

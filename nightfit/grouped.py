@@ -1,6 +1,5 @@
 """What every input offers a simulation: its name, its state and its populations."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -43,7 +42,7 @@ class Population:
         return f"<{levels}: {self.share:.1%}>"
 
 
-class Input(ABC):
+class Input:
     """One input of a release, which may be split into populations."""
 
     def __init__(self, name: str, groups: Sequence[Population]) -> None:
@@ -86,9 +85,9 @@ class Input(ABC):
         stream_name = ",".join(f"{level_key(c)}={level_key(level)}" for c, level in wanted.items())
         return self._member(self._find(wanted), stream_name)
 
-    @abstractmethod
     def _member(self, index: int, stream_name: str) -> Self:
         """A new input for the population at this index, drawing from the named stream."""
+        raise NotImplementedError  # an input that has no groups is never asked
 
     def _find(self, wanted: Mapping[str, object]) -> int:
         """The index of the one population that has these levels."""

@@ -1,6 +1,6 @@
 """Quantities drawn together, each with its own distribution."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -53,9 +53,6 @@ class Joint(Input):
         for name, parts in self._totals.items():
             values[name] = values[name] + sum(values[part] for part in parts)
         return values
-
-    def _member(self, index: int, stream_name: str) -> Self:
-        raise AssertionError("a joint input has no groups")
 
     def _repr_html_(self) -> str:
         return display.card(

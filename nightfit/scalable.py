@@ -19,17 +19,13 @@ class Scalable(Input):
 
         It shares this one's stream. To compare scenarios, use `Inputs.varied` with `scales`.
         """
+        if not 0 < factor < math.inf:
+            raise ModelError(f"scaled({factor}): the factor must be above 0.")
         twin = copy.copy(self)
-        twin._factor = self._factor * _checked_factor(factor)
+        twin._factor = self._factor * factor
         return twin
 
     def group(self, levels: Mapping[str, object] | None = None, /, **more: object) -> Self:
         """The model of one population, scaled as this input is."""
         member = super().group(levels, **more)
         return member if self._factor == 1 or member is self else member.scaled(self._factor)
-
-
-def _checked_factor(factor: float) -> float:
-    if not 0 < factor < math.inf:
-        raise ModelError(f"scaled({factor}): the factor must be above 0.")
-    return factor

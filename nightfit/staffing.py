@@ -118,9 +118,6 @@ class Staffing(Scalable):
         twin._roster = Roster.from_json(self.parameters).scaled(twin._factor)
         return twin
 
-    def _member(self, index: int, stream_name: str) -> Self:
-        raise AssertionError("Staffing has no groups.")
-
     def _repr_html_(self) -> str:
         half_hours = self._roster.at(np.arange(0.0, WEEK_MINUTES, 30)).astype(float)
         return display.card(repr(self)[1:-1], display.profile(half_hours, "Monday", "Sunday"))

@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from nightfit.arrays import Json, Numeric
 from nightfit.errors import ModelError
@@ -122,6 +122,19 @@ class Distribution(ABC):
 
     def _survival(self, x: Numeric) -> Numeric:
         return 1 - self._cdf(x)
+
+
+class TransformedNormal(Distribution):
+    """A family of which some rising function is standard normal."""
+
+    @abstractmethod
+    def _score(self, x: Numeric) -> Numeric: ...
+
+    def _cdf(self, x: Numeric) -> Numeric:
+        return ndtr(self._score(x))
+
+    def _survival(self, x: Numeric) -> Numeric:
+        return ndtr(-self._score(x))
 
 
 def exp_or_inf(exponent: float) -> float:

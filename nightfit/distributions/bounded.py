@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from nightfit.arrays import Numeric
-from nightfit.distributions.base import Distribution
+from nightfit.distributions.base import Distribution, TransformedNormal
 from nightfit.distributions.positive import LOG_SQRT_2PI
 from nightfit.errors import ModelError
 
@@ -141,7 +141,7 @@ class Beta(Bounded):
 
 
 @dataclass(frozen=True)
-class JohnsonSB(Bounded):
+class JohnsonSB(Bounded, TransformedNormal):
     """The bounded family of Johnson (1949).
 
     gamma + delta * log((x - min) / (max - x)) is standard normal.
@@ -155,12 +155,6 @@ class JohnsonSB(Bounded):
 
     def _score(self, x: Numeric) -> Numeric:
         return self.gamma + self.delta * np.log(self._position(x) / self._remainder(x))
-
-    def _cdf(self, x: Numeric) -> Numeric:
-        return special.ndtr(self._score(x))
-
-    def _survival(self, x: Numeric) -> Numeric:
-        return special.ndtr(-self._score(x))
 
     def _log_density(self, x: Numeric) -> Numeric:
         log_below, log_above = np.log(x - self.min), np.log(self.max - x)

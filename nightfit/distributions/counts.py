@@ -22,13 +22,7 @@ MOST_TABLE_POINTS = 4096  # a wider range is tabulated coarsely, and bisection d
 class Count(Distribution):
     """A family on the whole numbers. Its quantiles come from a table of its CDF."""
 
-    @property
-    def discrete(self) -> bool:
-        return True
-
-    @property
-    def whole(self) -> bool:
-        return True
+    discrete = whole = True
 
     @property
     def _support(self) -> tuple[float, float]:

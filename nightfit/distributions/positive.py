@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from nightfit.arrays import Floats, Numeric
-from nightfit.distributions.base import Distribution, exp_or_inf
+from nightfit.distributions.base import Distribution, TransformedNormal, exp_or_inf
 from nightfit.distributions.inversion import invert
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
@@ -134,7 +134,7 @@ class Weibull(Distribution):
 
 
 @dataclass(frozen=True)
-class Lognormal(Distribution):
+class Lognormal(TransformedNormal):
     """The distribution whose logarithm is normal.
 
     `log_mean` and `log_sd` are the mean and standard deviation of the natural logarithm.
@@ -148,12 +148,6 @@ class Lognormal(Distribution):
 
     def _score(self, x: Numeric) -> Numeric:
         return (np.log(np.maximum(x, 0)) - self.log_mean) / self.log_sd
-
-    def _cdf(self, x: Numeric) -> Numeric:
-        return special.ndtr(self._score(x))
-
-    def _survival(self, x: Numeric) -> Numeric:
-        return special.ndtr(-self._score(x))
 
     def _log_density(self, x: Numeric) -> Numeric:
         log_x = np.log(x)

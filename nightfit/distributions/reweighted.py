@@ -20,10 +20,6 @@ class Reweighted(Wrapper):
     levels: tuple[float, ...]
     weights: tuple[float, ...]
 
-    @property
-    def whole(self) -> bool:
-        return self.base.whole
-
     @cached_property
     def _reached(self) -> Floats:
         reached = np.concatenate([[0.0], np.cumsum(np.diff(self.levels) * np.array(self.weights))])

@@ -43,10 +43,7 @@ class Constant(Distribution):
 
     family = "constant"
     scale_parameters = ("value",)
-
-    @property
-    def discrete(self) -> bool:
-        return True
+    discrete = True
 
     @property
     def whole(self) -> bool:
@@ -76,10 +73,7 @@ class Enumerated(Distribution):
     probabilities: tuple[float, ...]
 
     family = "enumerated"
-
-    @property
-    def discrete(self) -> bool:
-        return True
+    discrete = True
 
     @property
     def whole(self) -> bool:

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special
 
 from nightfit.arrays import Numeric
-from nightfit.distributions.base import Distribution, exp_or_inf
+from nightfit.distributions.base import TransformedNormal, exp_or_inf
 from nightfit.distributions.positive import LOG_SQRT_2PI
 
 
 @dataclass(frozen=True)
-class Normal(Distribution):
+class Normal(TransformedNormal):
     """The normal distribution with this mean and standard deviation."""
 
     mean_: float
@@ -22,14 +22,11 @@ class Normal(Distribution):
     positive_parameters = ("sd",)
     scale_parameters = ("mean_", "sd")
 
-    def _cdf(self, x: Numeric) -> Numeric:
-        return special.ndtr((x - self.mean_) / self.sd)
-
-    def _survival(self, x: Numeric) -> Numeric:
-        return special.ndtr((self.mean_ - x) / self.sd)
+    def _score(self, x: Numeric) -> Numeric:
+        return (x - self.mean_) / self.sd
 
     def _log_density(self, x: Numeric) -> Numeric:
-        return -0.5 * ((x - self.mean_) / self.sd) ** 2 - (np.log(self.sd) + LOG_SQRT_2PI)
+        return -0.5 * self._score(x) ** 2 - (np.log(self.sd) + LOG_SQRT_2PI)
 
     def _quantile(self, p: Numeric) -> Numeric:
         return self.mean_ + self.sd * special.ndtri(p)
@@ -42,7 +39,7 @@ class Normal(Distribution):
 
 
 @dataclass(frozen=True)
-class JohnsonSU(Distribution):
+class JohnsonSU(TransformedNormal):
     """The unbounded family of Johnson (1949).
 
     gamma + delta * asinh((x - location) / scale) is standard normal.
@@ -59,12 +56,6 @@ class JohnsonSU(Distribution):
 
     def _score(self, x: Numeric) -> Numeric:
         return self.gamma + self.delta * np.arcsinh((x - self.location) / self.scale)
-
-    def _cdf(self, x: Numeric) -> Numeric:
-        return special.ndtr(self._score(x))
-
-    def _survival(self, x: Numeric) -> Numeric:
-        return special.ndtr(-self._score(x))
 
     def _log_density(self, x: Numeric) -> Numeric:
         stretch = 0.5 * np.log((x - self.location) ** 2 + self.scale**2)

@@ -26,6 +26,10 @@ class Wrapper(Distribution):
         return self.base.discrete
 
     @property
+    def whole(self) -> bool:
+        return self.base.whole
+
+    @property
     def name(self) -> str:
         return self.base.name
 
@@ -79,6 +83,8 @@ class Scaled(Wrapper):
 
     factor: float
 
+    whole = False
+
     def _cdf(self, x: Numeric) -> Numeric:
         return self.base._cdf(x / self.factor + NUDGE)
 
@@ -110,10 +116,6 @@ class Truncated(Wrapper):
 
     low: float = -math.inf
     high: float = math.inf
-
-    @property
-    def whole(self) -> bool:
-        return self.base.whole
 
     @cached_property
     def _below(self) -> Numeric:
