@@ -1,19 +1,11 @@
 """`metrics.prom`: the runs and the latest release in Prometheus's text format."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 
 from reports.store.manifest import Manifest
 from reports.store.runs import Result, Runs
 
-_RUN_GAUGES = {
-    "run_started_timestamp_seconds": "When the last run started.",
-    "run_succeeded_timestamp_seconds": "When a run last ended well.",
-    "run_next_due_timestamp_seconds": "When the next scheduled run is due.",
-    "run_in_progress": "1 if the last run has not ended.",
-    "run_failed": "1 if the last run to end failed or was killed.",
-    "alerts_undelivered": "Alerts that the webhook has not taken.",
-}
 _STATES = {
     "held": "1 if the input is held.",
     "drift": "1 while a drift alarm stands.",
@@ -46,8 +38,8 @@ def metrics(latest: Manifest | None, runs: Runs, unnamed: str) -> bytes:
                 f"nightfit_{name}{{{own}{project}}} {float(v)!r}" for own, v in known.items()
             )
 
-    for name, value in _run_figures(runs).items():
-        gauge(name, _RUN_GAUGES[name], {"": value})
+    for name, meaning, value in _run_gauges(runs):
+        gauge(name, meaning, {"": value})
     if latest is None:
         return "\n".join([*lines, ""]).encode()
     gauge("release_version", "Number of the latest release.", {"": latest.version})
@@ -75,18 +67,19 @@ def metrics(latest: Manifest | None, runs: Runs, unnamed: str) -> bytes:
     return "\n".join([*lines, ""]).encode()
 
 
-def _run_figures(runs: Runs) -> dict[str, float | None]:
+def _run_gauges(runs: Runs) -> Iterator[tuple[str, str, float | None]]:
+    """Each gauge's name, meaning and value."""
     if not runs.runs:
-        return {}
+        return
     last, success = runs.runs[-1], runs.last_success
-    return {
-        "run_started_timestamp_seconds": _seconds(last.started_at),
-        "run_succeeded_timestamp_seconds": _seconds(success.ended_at) if success else None,
-        "run_next_due_timestamp_seconds": _seconds(runs.next_due),
-        "run_in_progress": last.result == Result.RUNNING,
-        "run_failed": runs.failure is not None,
-        "alerts_undelivered": len(runs.undelivered),
-    }
+    succeeded = _seconds(success.ended_at) if success else None
+    due = _seconds(runs.next_due)
+    yield "run_started_timestamp_seconds", "When the last run started.", _seconds(last.started_at)
+    yield "run_succeeded_timestamp_seconds", "When a run last ended well.", succeeded
+    yield "run_next_due_timestamp_seconds", "When the next scheduled run is due.", due
+    yield "run_in_progress", "1 if the last run has not ended.", last.result == Result.RUNNING
+    yield "run_failed", "1 if the last run to end failed or was killed.", runs.failure is not None
+    yield "alerts_undelivered", "Alerts that the webhook has not taken.", len(runs.undelivered)
 
 
 def _seconds(time: str | None) -> float | None:

@@ -27,10 +27,8 @@ def replay_json(evidence: ReplayEvidence) -> Json:
     replay = evidence.replay
     fitted = _stretch(replay.fitted)
     for index, load in enumerate(fitted["loads"]):
-        load["flat_rate"], load["mean_service"] = (
-            replay.flat_rate[index],
-            replay.mean_service[index],
-        )
+        load["flat_rate"] = replay.flat_rate[index]
+        load["mean_service"] = replay.mean_service[index]
         load["forms"] = {form.value: waits[index] for form, waits in replay.forms.items()}
     return {
         **evidence.inputs,

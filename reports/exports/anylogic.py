@@ -6,11 +6,10 @@ import numpy as np
 
 from nightfit import distributions as d
 from nightfit.arrays import Floats
-from nightfit.clock import Clock
 from reports.exports.items import Quantity, Rates
-from reports.exports.syntax import Rows, call, clock_text, n, plus
+from reports.exports.syntax import Rows, call, n, plus
 from reports.exports.tables import from_mass
-from reports.exports.target import Expression, Target
+from reports.exports.target import Expression, Target, hourly_rows
 
 _GUIDE = """\
 1. Arrivals. For each group make a Schedule of rates per hour, in intervals, that repeats as given
@@ -97,9 +96,4 @@ class AnyLogic(Target):
 
     def rate_table(self, item: Rates) -> Rows:
         """Return the rows of a Schedule: each interval in hours, and its rate per hour."""
-        hour = Clock(item.unit).day / 24
-        rows = [
-            (clock_text(start, item.unit), start / hour, end / hour, rate * hour)
-            for start, end, rate in item.table.steps
-        ]
-        return [("from", "start_hour", "end_hour", "rate_per_hour"), *rows]
+        return hourly_rows(item.table.steps, item)

@@ -4,7 +4,6 @@ import math
 
 from nightfit import distributions as d
 from nightfit.arrays import Floats
-from nightfit.clock import Clock
 from reports.exports.items import Quantity, Rates
 from reports.exports.syntax import Rows, call, clock_text, cumulated, n, pairs, plus
 from reports.exports.tables import from_mass
@@ -78,7 +77,7 @@ class Arena(Target):
 
     def rate_table(self, item: Rates) -> Rows:
         """Return the rows of an Arrival Schedule: rates per hour, and durations in minutes."""
-        hour = Clock(item.unit).day / 24
+        hour = item.day / 24
         rows = [
             (clock_text(start, item.unit), rate * hour, 60 * (end - start) / hour)
             for start, end, rate in item.table.steps

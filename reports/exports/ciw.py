@@ -60,11 +60,8 @@ class Ciw(Target):
                 text = call("Poisson", mean)
             case _:
                 return None
-        return (
-            f"{self.constant(shift, item).text} + ciw.dists.{text}"
-            if shift
-            else f"ciw.dists.{text}"
-        )
+        text = f"ciw.dists.{text}"
+        return f"{self.constant(shift, item).text} + {text}" if shift else text
 
     def constant(self, value: float, item: Quantity) -> Expression:
         """Write a constant as a deterministic distribution."""

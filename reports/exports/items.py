@@ -14,6 +14,7 @@ from nightfit.arrivals.arrivals import Arrivals
 from nightfit.arrivals.nhpp import RateProcess
 from nightfit.arrivals.rates import RateTable
 from nightfit.categories import Categories
+from nightfit.clock import Clock
 from nightfit.dependence import TimePattern
 from nightfit.distributions import Distribution, Enumerated
 from nightfit.grouped import Population, matching, unsettled_by
@@ -97,6 +98,11 @@ class Rates(Item):
 
     table: RateTable
     thinning: Thinning | None = None
+
+    @property
+    def day(self) -> float:
+        """A day's length in the unit of the rates."""
+        return Clock(self.unit).day
 
     @property
     def events(self) -> "Rates":
@@ -194,10 +200,8 @@ class _Lister:
     def _item(
         self, name: str, group: str, share: float, note: str
     ) -> tuple[str, str, float, str, str, str]:
-        levels, unit = (
-            group.partition(" ")[2] or group,
-            self._inputs.parameters["inputs"][name]["unit"],
-        )
+        levels = group.partition(" ")[2] or group
+        unit = self._inputs.parameters["inputs"][name]["unit"]
         own = identifier(f"{name}__{levels}" if group else name, self._taken)
         return name, group, share, own, unit or "", note
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from nightfit import distributions as d
 from nightfit.arrays import Floats
 from reports.exports.items import Contents, Item, Quantity
@@ -32,6 +30,7 @@ class JaamSim(Target):
 
     name, title = "jaamsim", "JaamSim"
     guide = _GUIDE
+    has_constants = False
 
     def family(self, model: d.Distribution, shift: float, item: Quantity) -> str | None:
         def u(value: float) -> str:
@@ -50,14 +49,12 @@ class JaamSim(Target):
             case d.Beta(low, high, first, second):
                 shapes = {"AlphaParam": n(first), "BetaParam": n(second)}
                 return _define("Beta", item, Scale=u(high - low), Location=u(low + shift), **shapes)
-            case d.Exponential(scale):  # as a Weibull, since only that can be shifted
-                return (
-                    self.family(d.Weibull(1, scale), shift, item)
-                    if shift
-                    else _define("Exponential", item, Mean=u(scale))
-                )
+            case d.Exponential(scale) if shift:  # as a Weibull, since only that can be shifted
+                return self.family(d.Weibull(1, scale), shift, item)
             case _ if shift:
                 return None
+            case d.Exponential(scale):
+                return _define("Exponential", item, Mean=u(scale))
             case d.Gamma(shape):
                 return _define("Gamma", item, Mean=u(model.mean()), Shape=n(shape))
             case d.Normal(mean, sd):
@@ -69,10 +66,6 @@ class JaamSim(Target):
             case d.Poisson(mean) if mean <= LARGEST_POISSON_MEAN:
                 return _define("Poisson", item, Mean=n(mean))
         return None
-
-    def constant(self, value: float, item: Quantity) -> Expression:
-        """Write a constant as a discrete distribution with one value."""
-        return self.discrete(np.array([value]), np.ones(1), item)
 
     def discrete(self, values: Floats, probabilities: Floats, item: Quantity) -> Expression:
         listing = with_unit(listed(values, " "), item.unit)

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from nightfit.clock import Clock
 from reports.exports.items import Contents, Factor, Quantity, Rates, Routes, Shifts, Thinning
 from reports.exports.syntax import listed, n, quoted
 from reports.exports.wiring import ANY, END, START, choices
@@ -97,7 +96,7 @@ def _factors(item: Rates, factors: Sequence[Factor]) -> Iterator[str]:
     """Each factor is an attribute, which a generator's entities redraw as they pass an Assign."""
     if not factors:
         return
-    name, day = item.name, Clock(item.unit).day
+    name, day = item.name, item.day
     attributes = " ".join(f"{{ f{number} 1 }}" for number in range(len(factors)))
     yield _object("SimEntity", f"{name}-factors", AttributeDefinitionList=attributes)
     yield f"{_object('SimEntity', f'{name}-tick')}\n{_object('EntitySink', f'{name}-sink')}"
@@ -166,9 +165,7 @@ def _routing(item: Routes) -> str:
             f"{item.name}-first" if activity == START else f"{item.name}-after-{numbers[activity]}"
         )
         name += "" if previous == ANY else f"-from-{numbers[previous]}"
-        values, weights = (
-            listed(map(numbers.__getitem__, chances), " "),
-            listed(chances.values(), " "),
-        )
+        values = listed(map(numbers.__getitem__, chances), " ")
+        weights = listed(chances.values(), " ")
         lines.append(distribution("Discrete", name, "", ValueList=values, ProbabilityList=weights))
     return "\n".join(lines)

@@ -24,13 +24,10 @@ class PlainCsv(Target):
 
     name, title = "csv", "Plain CSV"
     guide = _GUIDE
+    has_constants = False
 
     def family(self, model: Distribution, shift: float, item: Quantity) -> None:
         return None
-
-    def constant(self, value: float, item: Quantity) -> Expression:
-        """Write a constant as a table with one row."""
-        return self.discrete(np.array([value], float), np.ones(1), item)
 
     def discrete(self, values: Floats, probabilities: Floats, item: Quantity) -> Expression:
         rows = np.column_stack([values, probabilities, cumulated(probabilities)]).tolist()

@@ -14,6 +14,7 @@ from nightfit.distributions import Distribution, Enumerated
 from nightfit.staffing import DAY_MINUTES
 from nightfit.variable import Variable
 from reports.exports import tables
+from reports.exports.syntax import cumulated
 
 DIGITS = 9
 
@@ -49,7 +50,7 @@ def _table(distribution: Distribution) -> Json:
     if (listing := tables.masses(distribution)) is None:
         values, cumulative = tables.quantile_table(distribution)
     else:
-        ends = np.append(np.cumsum(listing[1])[:-1], 1)
+        ends = cumulated(listing[1])
         values, cumulative = np.repeat(listing[0], 2), np.append(0, np.repeat(ends, 2)[:-1])
     rounded = [[float(f"{x:.{DIGITS}g}") for x in each.tolist()] for each in (values, cumulative)]
     return {"values": rounded[0], "cumulative": rounded[1]}

@@ -8,7 +8,6 @@ import numpy as np
 
 from nightfit import distributions as d
 from nightfit.arrays import Floats
-from nightfit.clock import Clock
 from reports.exports.items import Contents, Quantity, Rates
 from reports.exports.python_module import WHOLE_MODEL, whole_model
 from reports.exports.syntax import Rows, quoted
@@ -28,19 +27,18 @@ class SimTools(Target):
 
     name, title = "sim-tools", "sim-tools"
     guide, has_code = _GUIDE, True
+    has_constants = False
 
     def family(self, model: d.Distribution, shift: float, item: Quantity) -> str | None:
         match model:
             case d.Gamma(shape, scale) | d.Weibull(shape, scale) if shift >= 0:
                 return _entry(model.family.capitalize(), alpha=shape, beta=scale, location=shift)
-            case d.Exponential(scale):
-                return (
-                    self.family(d.Gamma(1, scale), shift, item)
-                    if shift
-                    else _entry("Exponential", mean=scale)
-                )
+            case d.Exponential(scale) if shift:
+                return self.family(d.Gamma(1, scale), shift, item)
             case _ if shift:
                 return None
+            case d.Exponential(scale):
+                return _entry("Exponential", mean=scale)
             case d.Lognormal():
                 return _entry("Lognormal", mean=model.mean(), stdev=math.sqrt(model.variance()))
             case d.Normal(mean, sd):
@@ -61,10 +59,6 @@ class SimTools(Target):
                 return _entry("Poisson", rate=mean)
         return None
 
-    def constant(self, value: float, item: Quantity) -> Expression:
-        """Write a constant as a discrete distribution with one value."""
-        return self.discrete(np.array([value]), np.ones(1), item)
-
     def discrete(self, values: Floats, probabilities: Floats, item: Quantity) -> Expression:
         return Expression(_entry("DiscreteEmpirical", values=values, freq=probabilities))
 
@@ -74,7 +68,7 @@ class SimTools(Target):
 
     def rate_table(self, item: Rates) -> Rows:
         """Return the mean gap in each of equal steps; it is infinite where the rate is zero."""
-        edges, rates = equal_steps(item.table, Clock(item.unit).day)
+        edges, rates = equal_steps(item.table, item.day)
         steps = zip(edges[:-1].tolist(), rates.tolist(), strict=True)
         return [
             ("t", "mean_iat"),

@@ -4,11 +4,10 @@ import math
 
 from nightfit import distributions as d
 from nightfit.arrays import Floats
-from nightfit.clock import Clock
 from reports.exports.items import Quantity, Rates
-from reports.exports.syntax import Rows, call, clock_text, cumulated, n, pairs, plus
+from reports.exports.syntax import Rows, call, cumulated, n, pairs, plus
 from reports.exports.tables import equal_steps, from_mass
-from reports.exports.target import Expression, Target
+from reports.exports.target import Expression, Target, hourly_rows
 
 MOST_PHASES = 20
 FINEST_MINUTES = 15  # finer steps would make a week too many rows to paste
@@ -76,17 +75,12 @@ class Simio(Target):
 
     def rate_note(self, item: Rates) -> str:
         """Add the size and the number of the intervals."""
-        edges = equal_steps(item.table, Clock(item.unit).day, FINEST_MINUTES)[0]
-        minutes = round(edges[1] * 1440 / Clock(item.unit).day)
+        edges = equal_steps(item.table, item.day, FINEST_MINUTES)[0]
+        minutes = round(edges[1] * 1440 / item.day)
         return f"{super().rate_note(item)} It has {len(edges) - 1} intervals of {minutes} minutes."
 
     def rate_table(self, item: Rates) -> Rows:
         """Return rates per hour in equal intervals, as a Rate Table needs."""
-        hour = Clock(item.unit).day / 24
-        edges, rates = equal_steps(item.table, 24 * hour, FINEST_MINUTES)
+        edges, rates = equal_steps(item.table, item.day, FINEST_MINUTES)
         steps = zip(edges[:-1].tolist(), edges[1:].tolist(), rates.tolist(), strict=True)
-        rows = [
-            (clock_text(start, item.unit), start / hour, end / hour, rate * hour)
-            for start, end, rate in steps
-        ]
-        return [("from", "start_hour", "end_hour", "rate_per_hour"), *rows]
+        return hourly_rows(steps, item)

@@ -2,13 +2,14 @@
 
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import ClassVar
 
+import numpy as np
+
 from nightfit.arrays import Floats
-from nightfit.clock import Clock
 from nightfit.distributions import (
     Constant,
     Distribution,
@@ -21,7 +22,7 @@ from nightfit.distributions import (
 from reports.exports import tables
 from reports.exports.costs import Costs
 from reports.exports.items import Contents, Item, Quantity, Rates
-from reports.exports.syntax import Rows, csv_file, n
+from reports.exports.syntax import Rows, clock_text, csv_file, n
 from reports.exports.wiring import thinning_steps, wiring_tables
 from reports.summary import printable
 
@@ -46,6 +47,7 @@ class Target(ABC):
     title: ClassVar[str]
     guide: ClassVar[str]  # how to use the files
     has_code: ClassVar[bool] = False  # whether it carries the whole model as code, or as tables
+    has_constants: ClassVar[bool] = True  # if not, one is a discrete distribution with one value
 
     @abstractmethod
     def family(self, model: Distribution, shift: float, item: Quantity) -> str | None:
@@ -71,9 +73,7 @@ class Target(ABC):
 
     def rate_note(self, item: Rates) -> str:
         """Say what must be set for a rate table."""
-        return (
-            f"It repeats every {n(round(24 * item.table.period / Clock(item.unit).day, 6))} hours."
-        )
+        return f"It repeats every {n(round(24 * item.table.period / item.day, 6))} hours."
 
     def rate_table(self, item: Rates) -> Rows | None:
         """Return the rows of an arrival process's file, or None if `code` carries the rates."""
@@ -85,6 +85,8 @@ class Target(ABC):
 
     def constant(self, value: float, item: Quantity) -> Expression:
         """Write a constant; in brackets if negative, so that it is no spreadsheet formula."""
+        if not self.has_constants:
+            return self.discrete(np.array([value], float), np.ones(1), item)
         return Expression(n(value) if value >= 0 else f"({n(value)})")
 
     def express(self, item: Quantity) -> Expression:
@@ -212,6 +214,16 @@ def _unbounded(model: Distribution) -> Distribution:
         return model
     effect = abs(model.base.second_moment() / model.second_moment() - 1)
     return model.base if effect < NEGLIGIBLE_EFFECT else model
+
+
+def hourly_rows(steps: Iterable[tuple[float, float, float]], item: Rates) -> Rows:
+    """Return a table of each step's start and end in hours, and its rate per hour."""
+    hour = item.day / 24
+    rows = [
+        (clock_text(start, item.unit), start / hour, end / hour, rate * hour)
+        for start, end, rate in steps
+    ]
+    return [("from", "start_hour", "end_hour", "rate_per_hour"), *rows]
 
 
 def _index_row(item: Item, expression: str, path: str, note: str) -> Sequence[object]:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, groupby, pairwise
 
 from nightfit.arrays import Json
-from nightfit.clock import Clock
 from nightfit.staffing import WEEK_MINUTES
 from reports.exports.items import Contents, Quantity, Rates, Routes, Shifts
 from reports.exports.syntax import Rows, clock_text, n
@@ -76,11 +75,9 @@ def thinning_steps(rates: Sequence[Rates]) -> list[str]:
             f"{item.name}: the headroom is {found.headroom}. Its groups share each factor's draw."
         )
         for factor in found.factors:
-            every, first = (
-                f"{n(t * 24 / Clock(item.unit).day)} hours" for t in (factor.width, factor.start)
-            )
-            if factor.width < Clock(item.unit).day / 24:
-                every = f"{n(round(factor.width * 1440 / Clock(item.unit).day, 6))} minutes"
+            every, first = (f"{n(t * 24 / item.day)} hours" for t in (factor.width, factor.start))
+            if factor.width < item.day / 24:
+                every = f"{n(round(factor.width * 1440 / item.day, 6))} minutes"
             runs = [(name, len(list(run))) for name, run in groupby(factor.names)]
             names = ", then ".join(
                 f"{name} ({times} times)" if times > 1 else name for name, times in runs
