@@ -212,8 +212,4 @@ def trend(values: Floats, ranks: Floats) -> IidTest:
 
 def _normal(name: str, measure: str, observed: float, expected: float, variance: float) -> IidTest:
     z = float((observed - expected) / math.sqrt(variance)) if variance > 0 else 0.0
-    return IidTest(name, z, _two_sided(z), measure, observed, float(expected))
-
-
-def _two_sided(z: float) -> float:
-    return float(2 * special.ndtr(-abs(z)))
+    return IidTest(name, z, float(2 * special.ndtr(-abs(z))), measure, observed, float(expected))

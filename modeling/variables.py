@@ -55,12 +55,8 @@ def with_dependence(found: Structure, settings: FitSettings, result: FitResult) 
 
 
 def _by_time(found: Structure, settings: FitSettings, result: FitResult) -> TimePattern | None:
-    periods, scales, families, sample = (
-        found.periods,
-        found.scales,
-        settings.families,
-        result.sample,
-    )
+    periods, scales = found.periods, found.scales
+    families, sample = settings.families, result.sample
     if periods is None:
         return None
     if not (families or sample.discrete or sample.distinct < FEWEST_DISTINCT_FOR_A_CURVE):

@@ -18,23 +18,15 @@ def differences(before: Release, after: Release) -> dict[str, dict[str, Any]]:
             for key in keys
             if old.get(key) != new.get(key)
         }
-        same_models = (
-            old
-            and new
-            and all(
-                before[1]["inputs"][name][key] == after[1]["inputs"][name][key]
-                for key in ("model", "groups")
-            )
-        )
-        if differing or not same_models:
-            changes[name] = {"change": _kind_of_change(old, new), **differing}
+        if not (old and new):
+            changes[name] = {"change": "added" if new else "removed", **differing}
+        elif differing or _models(before, name) != _models(after, name):
+            changes[name] = {"change": "changed", **differing}
     return changes
 
 
-def _kind_of_change(old: dict[str, Any], new: dict[str, Any]) -> str:
-    if old and new:
-        return "changed"
-    return "added" if new else "removed"
+def _models(release: Release, name: str) -> list[Any]:
+    return [release[1]["inputs"][name][key] for key in ("model", "groups")]
 
 
 def _facts(release: Release, name: str) -> dict[str, Any]:

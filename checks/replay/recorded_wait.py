@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from checks.replay.trial import Trial
-from modeling.simulation import Customers, Queue, Span
+from modeling.simulation import Queue
 from nightfit.staffing import Roster
 
 FOR_CALIBRATION = 300_000  # customers
@@ -40,11 +40,7 @@ def simulated_wait(trial: Trial) -> Callable[[Roster], float]:
     runs = list(trial.spread(partial(trial.models.draw, span), seeds))
 
     def wait_with(roster: Roster) -> float:
-        work = partial(_usual_wait, queue_of(roster, trial), span)
+        work = partial(queue_of(roster, trial).usual_wait, span=span)
         return float(np.mean(list(trial.spread(work, runs))))
 
     return wait_with
-
-
-def _usual_wait(queue: Queue, span: Span, customers: Customers) -> float:
-    return queue.usual_wait(customers, span)

@@ -55,9 +55,8 @@ def find_heaps(
         return None
     every = math.gcd(*heaped) or HOUR
     on, after = _on_and_after(every, times, steps)
-    marks = (times // every).astype(np.int64) - int(
-        times.min() // DAY_SECONDS
-    ) * DAY_SECONDS // every
+    first_day = int(times.min() // DAY_SECONDS)
+    marks = (times // every).astype(np.int64) - first_day * DAY_SECONDS // every
     size = -(-(marks.max() + 1) * every // DAY_SECONDS) * DAY_SECONDS // every
     by_day, after_by_day, all_by_day = (
         np.bincount(marks, each, size).reshape(-1, DAY_SECONDS // every)

@@ -9,9 +9,8 @@ from nightfit.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class CumulativeEstimate:
-    """The expected number of arrivals from the start of a period up to each of `times`."""
+    """The expected number of arrivals from the start of a period up to each of some times."""
 
-    times: Floats
     expected: Floats
     margin: Floats  # of a 95% interval, if arrivals are Poisson
 
@@ -27,4 +26,4 @@ def cumulative_estimate(
     count = len(superposed)
     knots = np.concatenate([[0.0], np.sort(superposed), [length]])
     expected = np.interp(at, knots, np.arange(count + 2)) * count / ((count + 1) * periods)
-    return CumulativeEstimate(at, expected, 1.96 * np.sqrt(expected / periods))
+    return CumulativeEstimate(expected, 1.96 * np.sqrt(expected / periods))

@@ -34,22 +34,20 @@ def daily_dispersion(process: RateProcess) -> float:
 
 
 def rate_interval(
-    calendar: Calendar, expected: Floats, levels: int, process: Process, confidence: float = 0.95
+    calendar: Calendar, expected: Floats, levels: int, process: Process
 ) -> tuple[float, float]:
-    """A confidence interval for the process's arrivals a day, on the log scale.
+    """A 95% confidence interval for the process's arrivals a day, on the log scale.
 
     The error is that of a ratio estimate over whole days, widened for dependence between them, and
     at least that of the count itself. `levels` is the number of daily volumes that were fitted.
     """
-    hour = round(24 * getattr(process, "day_starts", 0.0) / process.day)
+    hour = round(24 * process.day_starts / process.day)
     counts, due = (from_hour(grid, hour).sum(axis=1) for grid in (calendar.counts, expected))
     residuals, total = (counts - due)[due > 0], max(float(counts.sum()), 1)
     long_run, freedom = LongRun.of(residuals / np.sqrt(due[due > 0])), len(residuals) - levels
-    reach = LongRun().critical_value(confidence) * math.sqrt(dispersion_of(process) / total)
+    reach = LongRun().critical_value(0.95) * math.sqrt(dispersion_of(process) / total)
     if len(residuals) >= FEWEST_DAYS and freedom > 1:
         variance = float(residuals @ residuals) * len(residuals) / freedom * long_run.inflation
-        reach = max(
-            reach, long_run.critical_value(confidence, freedom) * math.sqrt(variance) / total
-        )
+        reach = max(reach, long_run.critical_value(0.95, freedom) * math.sqrt(variance) / total)
     per_day = process.rates.mean_rate * process.day
     return per_day * math.exp(-reach), per_day * math.exp(reach)

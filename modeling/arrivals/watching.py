@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modeling.arrivals.holes import HOLE_SURPRISE
+from modeling.blockwise import run_starts
 from nightfit.arrays import Floats, Integers, Mask
 
 USUALLY = 0.5  # a time of the week that has a row less often than this is closed
@@ -106,7 +107,7 @@ def session_periods(times: Integers, sessions: Integers) -> Integers:
     """
     order = np.lexsort((times, sessions))
     times, sessions = times[order], sessions[order]
-    first = np.flatnonzero(np.append(True, sessions[1:] != sessions[:-1]))
+    first = run_starts(sessions)
     sizes = np.diff(first, append=len(times))
     starts, ends = times[first], times[first + sizes - 1]
     usual_gap = np.sum(ends - starts) / max(np.sum(sizes - 1), 1)

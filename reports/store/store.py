@@ -46,11 +46,9 @@ class Store(StoreReader):
     def _files(self) -> LocalFiles | RemoteFiles:
         if self.location.startswith(("http://", "https://")):
             raise StoreError(f"{self.name}: a store over HTTP can be loaded, but not managed.")
-        return (
-            RemoteFiles(*self.filesystem())
-            if "://" in self.location
-            else LocalFiles(Path(self.location))
-        )
+        if "://" in self.location:
+            return RemoteFiles(*self.filesystem())
+        return LocalFiles(Path(self.location))
 
     @contextmanager
     def _faults(self, doing: str) -> Iterator[None]:

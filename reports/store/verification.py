@@ -12,13 +12,6 @@ from nightfit.store import MANIFEST, PARAMETERS, release_folder
 from reports.store.store import Store
 
 
-def schema_validator() -> Draft202012Validator:
-    """Build a validator for the parameter file's JSON Schema."""
-    return Draft202012Validator(
-        json.loads(resources.files("nightfit").joinpath("parameters.schema.json").read_bytes())
-    )
-
-
 def verify_store(store: Store) -> tuple[list[int], list[str]]:
     """Check every release; return their versions, and a message for each fault.
 
@@ -35,7 +28,8 @@ def verify_store(store: Store) -> tuple[list[int], list[str]]:
         versions = [
             v for v in versions if store.read(f"{release_folder(v)}/{MANIFEST}") is not None
         ]
-    validator = schema_validator()
+    schema = resources.files("nightfit").joinpath("parameters.schema.json").read_bytes()
+    validator = Draft202012Validator(json.loads(schema))
     checked = sorted({*versions, latest} if latest else set(versions))
     for version in checked:
         faults += store.damage(version) or _invalid(store, version, validator)
