@@ -8,7 +8,7 @@ order of day and month, `clock|ORDER|NAME`. `state|COLUMN` holds each value's `S
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import Any, TypeVar
 
@@ -83,7 +83,7 @@ class ChunkInfo:
     @classmethod
     def from_json(cls, info: Json) -> "ChunkInfo":
         """Read what `asdict` gave, as the cache holds it."""
-        return cls(**info | {"findings": [Finding(**each) for each in info["findings"]]})
+        return replace(cls(**info), findings=[Finding(**each) for each in info["findings"]])
 
     def order_used(self, order: str) -> str:
         """Return `order`, or ANY_ORDER if this chunk's dates read the same in every order."""

@@ -47,13 +47,12 @@ def poisson_tests(calendar: Calendar, rates: WeeklyRates) -> tuple[PoissonTest, 
 
     A test for which there are too few arrivals is left out, and counts get only the last.
     """
-    tests = [
-        _dispersion(calendar, rates) if calendar.tick <= 3600 or not calendar.counted else None
-    ]
-    if not calendar.counted:
+    if calendar.counted:
+        tests = [_dispersion(calendar, rates)] if calendar.tick <= 3600 else []
+    else:
         uniforms, blocks = _conditional_uniforms(calendar, rates.expected(calendar))
         lewis = _kolmogorov("Lewis", _durbin(uniforms, blocks))
-        tests = [_kolmogorov("Conditional uniform", uniforms), lewis, *tests]
+        tests = [_kolmogorov("Conditional uniform", uniforms), lewis, _dispersion(calendar, rates)]
     return tuple(test for test in tests if test)
 
 

@@ -19,7 +19,6 @@ class Costs:
     """One replay's mean wait with each form, at its heaviest load."""
 
     replay: str
-    servers: int
     waits: dict[Form, float]
 
     @classmethod
@@ -29,7 +28,7 @@ class Costs:
         for name, replay in parameters["replays"].items():
             load, drawn = replay["loads"][0], map(replay.get, ("arrivals", "service", "patience"))
             if load.get("forms", {}).get(Form.WHOLE) and of_input in (None, *drawn):
-                found.append(cls(name, load["servers"], {f: load["forms"][f] for f in Form}))
+                found.append(cls(name, {f: load["forms"][f] for f in Form}))
         return found
 
     def error(self, form: Form) -> float:
