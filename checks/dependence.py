@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from checks.iid import IidVerdict
-from modeling.dependence.random_effects import Estimate
+from modeling.dependence.random_effects import RandomEffect
 from modeling.dependence.records import MOST_EXAMINED, Series
 from modeling.variables import Structure
 from nightfit.arrays import Floats
@@ -31,17 +31,17 @@ class Settled:
     may_scale: bool = False
     arrivals: str | None = None  # the input that counts the same records
 
-    def keeps_day(self, estimate: Callable[[], Estimate]) -> bool:
+    def keeps_day(self, estimate: Callable[[], RandomEffect]) -> bool:
         """Whether days differ clearly, and by enough to matter."""
         if self.by_day is not None:
             return self.by_day
         return _is_clear(estimate(), LEVEL) and estimate().value >= MATERIAL_DAY_SHARE
 
-    def keeps_volume(self, found: Estimate) -> bool:
+    def keeps_volume(self, found: RandomEffect) -> bool:
         """Whether a day's level clearly goes with its volume."""
         return _is_clear(found, VOLUME_LEVEL)
 
-    def keeps_batch(self, estimate: Callable[[], tuple[Estimate, float]]) -> bool:
+    def keeps_batch(self, estimate: Callable[[], tuple[RandomEffect, float]]) -> bool:
         """Whether enough records come together, and are clearly alike."""
         if self.by_batch is not None:
             return self.by_batch
@@ -76,5 +76,5 @@ def is_smooth(values: Floats) -> bool:
     return bool(repeats.max() <= MOST_ON_ONE_VALUE * len(positive))
 
 
-def _is_clear(found: Estimate, level: float) -> bool:
+def _is_clear(found: RandomEffect, level: float) -> bool:
     return bool(2 * special.stdtr(found.freedom, -abs(found.t)) < level)

@@ -6,7 +6,7 @@ import numpy as np
 
 from checks.dates import date_of, day_number
 from checks.findings import Finding
-from checks.quality.verdict import Check, Scope, Severity, Validation, Verdict
+from checks.quality.verdict import Check, GateSeverity, Scope, Validation, Verdict
 from checks.records import Reason, Records
 from nightfit.arrays import Floats, Integers, Json
 
@@ -39,7 +39,7 @@ def facts_of(validation: Validation, check: Check) -> Json:
 
 def gate_findings(verdict: Verdict) -> Iterator[Finding]:
     """The failed expectations whose severity is only `warning`."""
-    for validation, check in verdict.failures(Severity.WARNING):
+    for validation, check in verdict.failures(GateSeverity.WARNING):
         share = (check.unexpected or 0) / max(validation.rows, 1)
         if validation.scope == Scope.IDS:
             yield Finding.of("repeated_ids", share, share=share, source=validation.source)

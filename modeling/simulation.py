@@ -24,7 +24,7 @@ from nightfit.variable import Variable
 FEWEST_DAYS_FOR_A_WORST = 5  # in a shorter log no day is set apart
 
 
-class Form(StrEnum):
+class ExportForm(StrEnum):
     """How much of the models an export carries. Each has all that the one before it has."""
 
     POOLED = "pooled"  # a table of rates, and one distribution
@@ -117,17 +117,17 @@ class Models:
         service = self.service.changed(lambda variable: variable.scaled(length))
         return replace(self, process=self.process.scaled(volume), service=service)
 
-    def in_form(self, form: Form) -> "Models":
+    def in_form(self, form: ExportForm) -> "Models":
         """The models with only what an export of this form carries."""
-        if form == Form.WHOLE:
+        if form == ExportForm.WHOLE:
             return self
         process = RateProcess(self.process.rates, self.process.day)
-        if form == Form.TABLES and isinstance(self.process, RateProcess):
+        if form == ExportForm.TABLES and isinstance(self.process, RateProcess):
             process = replace(self.process, gaps=None, heaps=None)
 
         def reduced(duration: ByGroup) -> ByGroup:
-            own = ByGroup(duration.whole) if form == Form.POOLED else duration
-            timed = form == Form.TABLES
+            own = ByGroup(duration.whole) if form == ExportForm.POOLED else duration
+            timed = form == ExportForm.TABLES
             return own.changed(lambda v: Variable(v.distribution, v.by_time if timed else None))
 
         patience = self.patience and reduced(self.patience)

@@ -6,9 +6,9 @@ from dataclasses import asdict
 import numpy as np
 
 from checks.replay.agreement import Agreement
-from checks.replay.figures import Figures
+from checks.replay.figures import QueueFigures
 from checks.replay.replay import Comparisons
-from checks.replay.trial import Comparison
+from checks.replay.trial import QueueComparison
 from nightfit.arrays import Json
 from reports.charts.chart import Axis, Chart, mark
 from reports.evidence import ReplayEvidence
@@ -51,7 +51,7 @@ def _stretch(stretch: Comparisons) -> Json:
     }
 
 
-def _comparison(found: Comparison) -> Json:
+def _comparison(found: QueueComparison) -> Json:
     def of_runs(name: str) -> Json:
         values = [getattr(run, name) for run in found.runs]
         mean, reach = np.mean(values), 2.26 * np.std(values, ddof=1) / math.sqrt(len(values))
@@ -74,15 +74,15 @@ def _comparison(found: Comparison) -> Json:
     }
 
 
-def _figures(figures: Figures, log: Figures) -> Json:
-    plain = {name: getattr(figures, name) for name in Figures.names() if name != "p95"}
+def _figures(figures: QueueFigures, log: QueueFigures) -> Json:
+    plain = {name: getattr(figures, name) for name in QueueFigures.names() if name != "p95"}
     if figures.by_hour is None or log.by_hour is None:
         return plain
     columns = zip(("customers", *HOURLY), figures.by_hour.T.round(6).tolist(), strict=True)
     return plain | {"by_hour": dict(columns)}
 
 
-def hourly_charts(recorded: Comparison, unit: str) -> list[Chart]:
+def hourly_charts(recorded: QueueComparison, unit: str) -> list[Chart]:
     """Each hour's recorded figures beside the models'."""
     log, model = recorded.log.by_hour, recorded.model.by_hour
     assert log is not None and model is not None

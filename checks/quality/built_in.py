@@ -10,7 +10,7 @@ import numpy as np
 
 from checks.quality.library import validate
 from checks.quality.samples import MOST_ROWS, RecordSample
-from checks.quality.verdict import Expectation, Scope, Severity, Topic, Validation
+from checks.quality.verdict import Expectation, GateSeverity, Scope, Topic, Validation
 from checks.records import DIRTY, INCOMPLETE, Reason, Records
 from nightfit.arrays import Floats, Integers, Json
 
@@ -61,7 +61,7 @@ def judge_ids(ids: Mapping[str, Integers], rows: int, source: str) -> Validation
     if len(ids) == 1:
         kind, named = "expect_column_values_to_be_unique", {"column": next(iter(ids))}
     unique = _expect(Topic.UNIQUENESS, kind, mostly=MOSTLY_UNIQUE, **named)
-    warning = replace(unique, config=unique.config | {"severity": Severity.WARNING.value})
+    warning = replace(unique, config=unique.config | {"severity": GateSeverity.WARNING.value})
     return replace(validate(Scope.IDS, frame, [warning]), records=Records(rows), source=source)
 
 

@@ -10,7 +10,7 @@ from functools import cache
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from checks.quality.verdict import Check, Expectation, Scope, Severity, Validation
+from checks.quality.verdict import Check, Expectation, GateSeverity, Scope, Validation
 from nightfit.arrays import Json
 from nightfit.errors import ConfigError
 
@@ -58,7 +58,7 @@ def validate(
         for raised in _exceptions(result):
             raised["exception_traceback"] = ""  # it names folders of the machine that ran it
     checks = tuple(
-        _check(expectation, Severity(built[position].severity), results.get(position))
+        _check(expectation, GateSeverity(built[position].severity), results.get(position))
         for position, expectation in enumerate(expectations)
     )
     return Validation(scope, checks, suite_json, result_json, tuple(frame.columns), len(frame))
@@ -127,7 +127,7 @@ def _build(expectation: Expectation, position: int) -> Any:
         ) from None
 
 
-def _check(expectation: Expectation, severity: Severity, result: Json | None) -> Check:
+def _check(expectation: Expectation, severity: GateSeverity, result: Json | None) -> Check:
     if result is None:  # an expectation must not pass by its absence
         return Check(expectation, False, severity, error="Great Expectations gave no result.")
     found = result["result"] or {}

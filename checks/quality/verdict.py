@@ -10,7 +10,7 @@ from nightfit.arrays import Json
 _COLUMN_KEYS = ("column", "column_A", "column_B", "column_list", "column_set")
 
 
-class Severity(StrEnum):
+class GateSeverity(StrEnum):
     """Great Expectations' own levels. Only a critical failure holds an input."""
 
     CRITICAL = "critical"
@@ -79,7 +79,7 @@ class Check:
 
     expectation: Expectation
     passed: bool
-    severity: Severity
+    severity: GateSeverity
     observed: Any = None  # the value of an aggregate
     unexpected: int | None = None  # the rows that break an expectation about each row
     error: str | None = None  # why it could not be evaluated
@@ -106,7 +106,9 @@ class Verdict:
 
     validations: tuple[Validation, ...] = ()
 
-    def failures(self, severity: Severity = Severity.CRITICAL) -> list[tuple[Validation, Check]]:
+    def failures(
+        self, severity: GateSeverity = GateSeverity.CRITICAL
+    ) -> list[tuple[Validation, Check]]:
         """The failed checks of one severity, each with its validation."""
         return [
             (validation, check)

@@ -24,7 +24,7 @@ class Interval:
 
 
 @dataclass(frozen=True, eq=False)
-class Figures:
+class QueueFigures:
     """The figures of one log, or of one replication. Waits count those who gave up too."""
 
     mean: float = 0.0
@@ -49,7 +49,7 @@ class Figures:
         waits: Floats,
         gave_up: Mask,
         least_wait: float | None = None,
-    ) -> "Figures":
+    ) -> "QueueFigures":
         """Sum up these customers; by hour too, given the `least_wait` that a log could record."""
         if len(times) == 0:
             return cls()
@@ -79,7 +79,7 @@ class Figures:
         )
 
     @classmethod
-    def averaged(cls, runs: Sequence["Figures"]) -> "Figures":
+    def averaged(cls, runs: Sequence["QueueFigures"]) -> "QueueFigures":
         """The mean of each figure over replications."""
         means = {n: float(np.mean([getattr(run, n) for run in runs])) for n in cls.names()}
         hourly = np.array([run.by_hour for run in runs if run.by_hour is not None])

@@ -13,11 +13,11 @@ import numpy as np
 
 from checks.replay.agreement import Agreement, overall
 from checks.replay.capacity import Smoothing, find_smoothing
-from checks.replay.figures import Figures
+from checks.replay.figures import QueueFigures
 from checks.replay.log import Log
 from checks.replay.servers import ServersNeeded, servers_for, servers_for_models
-from checks.replay.trial import FOR_A_CONTRAST, Comparison, Trial
-from modeling.simulation import ByGroup, Form, Models, Queue
+from checks.replay.trial import FOR_A_CONTRAST, QueueComparison, Trial
+from modeling.simulation import ByGroup, ExportForm, Models, Queue
 from nightfit.arrays import Mask
 from nightfit.arrivals.nhpp import RateProcess
 from nightfit.arrivals.rates import RateTable
@@ -39,11 +39,13 @@ class Comparisons:
     """The models against one stretch of the log."""
 
     days: int
-    loads: tuple[Comparison, ...]  # against the queue that the log drives, from the heaviest load
-    recorded: Comparison | None  # against the waits that the log recorded
+    loads: tuple[
+        QueueComparison, ...
+    ]  # against the queue that the log drives, from the heaviest load
+    recorded: QueueComparison | None  # against the waits that the log recorded
 
     @property
-    def all(self) -> list[Comparison]:
+    def all(self) -> list[QueueComparison]:
         """Every comparison, with that of the recorded waits first."""
         return [self.recorded, *self.loads] if self.recorded else list(self.loads)
 
@@ -64,7 +66,9 @@ class Replay:
     needed: tuple[ServersNeeded, ...]
     flat_rate: tuple[float, ...]  # each load's mean wait with one rate for all open hours
     mean_service: tuple[float, ...]  # and with the mean in place of the service distribution
-    forms: dict[Form, tuple[float, ...]] = field(default_factory=dict)  # and with each export's
+    forms: dict[ExportForm, tuple[float, ...]] = field(
+        default_factory=dict
+    )  # and with each export's
     smoothing: Smoothing | None = None
     customers: int = 0
     kept: float = 1.0  # the share of a large log's customers that was replayed
@@ -111,7 +115,7 @@ def replay(
         needed=tuple(ServersNeeded(t, counts[t], model) for (t, _), model in needed),
         flat_rate=waits_with(replace(models, process=flat)),
         mean_service=waits_with(replace(models, service=constant)),
-        forms={form: waits_with(models.in_form(form)) for form in Form},
+        forms={form: waits_with(models.in_form(form)) for form in ExportForm},
         smoothing=find_smoothing(log),
         customers=len(log.arrivals),
         kept=log.span.kept,
@@ -136,7 +140,7 @@ def _compare(trial: Trial, queues: Sequence[Queue], calibrated: bool = False) ->
 
 
 def _waits_with(
-    trial: Trial, queues: Sequence[Queue], loads: Sequence[Comparison], other: Models
+    trial: Trial, queues: Sequence[Queue], loads: Sequence[QueueComparison], other: Models
 ) -> tuple[float, ...]:
     """Other models' mean wait at each load, with the replications as a control variate."""
     if other == trial.models:
@@ -144,7 +148,7 @@ def _waits_with(
     count, waits = len(trial.seeds(FOR_A_CONTRAST)), []
     shares_arrivals = other.process == trial.models.process
     for load, figures in zip(loads, trial.contrast(other, queues), strict=True):
-        first = Figures.averaged(load.runs[:count]).mean
+        first = QueueFigures.averaged(load.runs[:count]).mean
         waits.append(figures.mean * (load.model.mean / first if shares_arrivals and first else 1))
     return tuple(waits)
 

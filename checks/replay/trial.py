@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from checks.replay.agreement import Agreement, judge, overall
-from checks.replay.figures import Figures, Interval, bootstrap
+from checks.replay.figures import Interval, QueueFigures, bootstrap
 from checks.replay.log import Log
 from modeling.simulation import Customers, Models, Queue, Span
 from nightfit.arrays import Floats, Integers, Mask
@@ -38,21 +38,21 @@ class Swap(StrEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class QueueComparison:
     """A log's figures beside the models', for one queue."""
 
     servers: int  # at the peak
-    log: Figures
+    log: QueueFigures
     intervals: dict[str, Interval]  # of the log's figures
-    runs: tuple[Figures, ...]
+    runs: tuple[QueueFigures, ...]
     verdict: Agreement
     swaps: dict[Swap, float] = field(default_factory=dict)  # the usual wait with each, after a miss
     traced: float | None = None  # beside recorded waits: that of the queue which the log drives
 
     @property
-    def model(self) -> Figures:
+    def model(self) -> QueueFigures:
         """The models' figures, averaged over the replications."""
-        return Figures.averaged(self.runs)
+        return QueueFigures.averaged(self.runs)
 
     @property
     def cause(self) -> Swap | None:
@@ -96,30 +96,30 @@ class Trial:
         count = round(customers * self.effort / len(self.log.arrivals))
         return [self.seed.child(run) for run in range(min(max(count, fewest), MOST_RUNS))]
 
-    def run(self, queues: Sequence[Queue]) -> list[tuple[Figures, ...]]:
+    def run(self, queues: Sequence[Queue]) -> list[tuple[QueueFigures, ...]]:
         """The models' replications, for each queue."""
         least_wait = None if self.log.waits is None else self._least_wait
         work = partial(_run_once, self.models, self.log.span, queues, least_wait)
         seeds = self.seeds(FOR_A_VERDICT / (2 if self.fitted_days else 1), FEWEST_RUNS)
         return list(zip(*self.spread(work, seeds), strict=True))
 
-    def contrast(self, models: Models, queues: Sequence[Queue]) -> list[Figures]:
+    def contrast(self, models: Models, queues: Sequence[Queue]) -> list[QueueFigures]:
         """Other models' figures for each queue, on the seeds of the first replications."""
         work = partial(_run_once, models, self.log.span, queues, None)
         runs = self.spread(work, self.seeds(FOR_A_CONTRAST))
-        return [Figures.averaged(each) for each in zip(*runs, strict=True)]
+        return [QueueFigures.averaged(each) for each in zip(*runs, strict=True)]
 
     def own_customers(self) -> Customers:
         """The log's arrivals and services. No log has everyone's patience, so that is drawn."""
         return self.models.with_patience(self.log.customers, self.log.span, self.seed)
 
-    def against_trace(self, queue: Queue, runs: tuple[Figures, ...]) -> Comparison:
+    def against_trace(self, queue: Queue, runs: tuple[QueueFigures, ...]) -> QueueComparison:
         """Compare the replications with the same queue, driven by the log itself."""
         log, outcome = self.log, queue.run(self.own_customers(), self.log.span)
         found = self._compared(queue, runs, log.arrivals, log.services * queue.stretch, *outcome)
         return self._with_swaps(found, queue, (Swap.ARRIVALS, Swap.SERVICE))
 
-    def against_records(self, queue: Queue, runs: tuple[Figures, ...]) -> Comparison:
+    def against_records(self, queue: Queue, runs: tuple[QueueFigures, ...]) -> QueueComparison:
         """Compare the replications with the waits that the log recorded."""
         log = self.log
         assert log.waits is not None
@@ -141,15 +141,15 @@ class Trial:
     def _compared(
         self,
         queue: Queue,
-        runs: tuple[Figures, ...],
+        runs: tuple[QueueFigures, ...],
         times: Floats,
         services: Floats,
         waits: Floats,
         gave_up: Mask,
         recorded: bool = False,
-    ) -> Comparison:
+    ) -> QueueComparison:
         span, least_wait = self.log.span, self._least_wait if recorded else None
-        figures = Figures.of(span, times, services, waits, gave_up, least_wait)
+        figures = QueueFigures.of(span, times, services, waits, gave_up, least_wait)
         intervals = bootstrap(span, times, waits, gave_up)
         fitted = span.observed_days / self.fitted_days if self.fitted_days else 0
         verdict = judge(intervals["usual"], [run.usual for run in runs], self.floor, fitted)
@@ -157,9 +157,11 @@ class Trial:
             shares = [run.gave_up for run in runs]
             of_shares = judge(intervals["gave_up"], shares, NEGLIGIBLE_SHARE, fitted)
             verdict = overall([verdict], [of_shares])
-        return Comparison(queue.peak, figures, intervals, runs, verdict)
+        return QueueComparison(queue.peak, figures, intervals, runs, verdict)
 
-    def _with_swaps(self, found: Comparison, queue: Queue, swaps: Sequence[Swap]) -> Comparison:
+    def _with_swaps(
+        self, found: QueueComparison, queue: Queue, swaps: Sequence[Swap]
+    ) -> QueueComparison:
         if found.verdict != Agreement.MISSES:
             return found
         seeds, waits = self.seeds(FOR_A_CONTRAST, fewest=4), {}
@@ -177,10 +179,12 @@ class Trial:
 
 def _run_once(
     models: Models, span: Span, queues: Sequence[Queue], least_wait: float | None, seed: Seed
-) -> list[Figures]:
+) -> list[QueueFigures]:
     drawn = models.draw(span, seed)
     return [
-        Figures.of(span, drawn.times, drawn.services * q.stretch, *q.run(drawn, span), least_wait)
+        QueueFigures.of(
+            span, drawn.times, drawn.services * q.stretch, *q.run(drawn, span), least_wait
+        )
         for q in queues
     ]
 

@@ -173,7 +173,9 @@ def _statement(
     )
     pattern = column_plan.setting_of(source, source.formats, str(dating))
     scale = (
-        None if "%" in (pattern or "") else _Scale.of([each for each in newest if each is not None])
+        None
+        if "%" in (pattern or "")
+        else _DateScale.of([each for each in newest if each is not None])
     )
     if scale is None:
         return statement
@@ -187,14 +189,14 @@ def _statement(
     return statement.where(sql.or_(sql.and_(*conditions), timestamp.is_(None)))
 
 
-class _Scale:
+class _DateScale:
     """How a timestamp column holds its dates, if the database can compare them in that form."""
 
     def __init__(self, kind: type, oldest: date, per_second: int = 1) -> None:
         self._kind, self.oldest, self._per_second = kind, oldest, per_second
 
     @classmethod
-    def of(cls, newest: Sequence[Any]) -> "_Scale | None":
+    def of(cls, newest: Sequence[Any]) -> "_DateScale | None":
         """Recognise the form from the newest values, or return None if it cannot be trusted."""
         value = newest[-1] if newest else None
         found = None

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from modeling.dependence import random_effects
-from modeling.dependence.random_effects import Estimate
+from modeling.dependence.random_effects import RandomEffect
 from modeling.dependence.records import MOST_EXAMINED
 from modeling.dependence.series import normal_scores
 from modeling.variables import Structure
@@ -31,13 +31,13 @@ class SharingRules(Protocol):
     def arrivals(self) -> str | None:
         """The input that counts the same records."""
 
-    def keeps_day(self, estimate: Callable[[], Estimate]) -> bool:
+    def keeps_day(self, estimate: Callable[[], RandomEffect]) -> bool:
         """Whether each day gets a level. It may decide without asking for the estimate."""
 
-    def keeps_volume(self, found: Estimate) -> bool:
+    def keeps_volume(self, found: RandomEffect) -> bool:
         """Whether that level goes with the day's volume."""
 
-    def keeps_batch(self, estimate: Callable[[], tuple[Estimate, float]]) -> bool:
+    def keeps_batch(self, estimate: Callable[[], tuple[RandomEffect, float]]) -> bool:
         """Whether each batch gets a level, given that and the share who come in company."""
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from modeling.fitting import likelihood, statistics
-from modeling.fitting.estimate import Estimate
+from modeling.fitting.estimate import FormEstimate
 from modeling.fitting.kaplan_meier import life_table
 from modeling.fitting.likelihood import Likelihood
 from modeling.fitting.optimizer import maximize
@@ -61,7 +61,9 @@ class _Run:
     refits: Distribution | None = None
 
 
-def bootstrap(fit: Estimate, sample: Sample, resamples: int, rng: np.random.Generator) -> Bootstrap:
+def bootstrap(
+    fit: FormEstimate, sample: Sample, resamples: int, rng: np.random.Generator
+) -> Bootstrap:
     """Test a fit by Kolmogorov-Smirnov, Anderson-Darling and chi-square.
 
     With no resamples, only chi-square has a p-value, from its table.
@@ -106,7 +108,7 @@ def _recorded_cdf(model: Distribution, data: Likelihood, x: Floats) -> Numeric:
     return np.clip((cumulative - ends[..., :1]) / (ends[..., 1:] - ends[..., :1]), 0, 1)
 
 
-def _refit(fit: Estimate, rows: Likelihood) -> Distribution:
+def _refit(fit: FormEstimate, rows: Likelihood) -> Distribution:
     starts = fit.form.starts(rows)
     if not fit.form.is_solved(rows):
         starts = np.concatenate([starts, np.broadcast_to(fit.theta, starts[:1].shape)])
@@ -114,7 +116,7 @@ def _refit(fit: Estimate, rows: Likelihood) -> Distribution:
     return fit.form.build(theta, rows)
 
 
-def _by_values(fit: Estimate, sample: Sample, resamples: int, rng: np.random.Generator) -> _Run:
+def _by_values(fit: FormEstimate, sample: Sample, resamples: int, rng: np.random.Generator) -> _Run:
     """The bootstrap for exact values: each resample is drawn and refitted in full."""
     data = fit.likelihood
     observed = statistics.of_uniforms(_recorded_cdf(fit.distribution, data, sample.values))
@@ -129,7 +131,7 @@ def _by_values(fit: Estimate, sample: Sample, resamples: int, rng: np.random.Gen
 
 
 def _by_cells(
-    fit: Estimate, sample: Sample, resamples: int, rng: np.random.Generator, in_full: bool
+    fit: FormEstimate, sample: Sample, resamples: int, rng: np.random.Generator, in_full: bool
 ) -> _Run:
     """The bootstrap on counts in cells, for a sample that is large, rounded or censored."""
     data, size = fit.likelihood, sample.size
@@ -164,7 +166,7 @@ def _cell_counts(ascending: Floats, edges: Floats) -> Integers:
     return np.diff(ranks, prepend=0, append=len(ascending))
 
 
-def _edges(fit: Estimate, sample: Sample) -> Floats:
+def _edges(fit: FormEstimate, sample: Sample) -> Floats:
     """Cells of equal chance, among them the chi-square test's, and finer ones in the tails."""
     coarse = statistics.chi_square_cells(sample.size)
     even = coarse * math.ceil(min(EVEN_CELLS, sample.size) / coarse)
@@ -205,7 +207,7 @@ def _outcome_chances(cumulative: Floats, censoring: Floats) -> Floats:
 
 
 def _one_step(
-    fit: Estimate, edges: Floats, censoring: Floats, shares: Floats
+    fit: FormEstimate, edges: Floats, censoring: Floats, shares: Floats
 ) -> tuple[Distribution, Floats]:
     """Each resample's refit by one step of Fisher scoring, and its CDF at the edges."""
     data, count = fit.likelihood, len(fit.theta)

@@ -12,7 +12,7 @@ from modeling.dependence.long_run import LongRun
 from modeling.fitting import likelihood
 from modeling.fitting.adequacy import Adequacy, AdequacyTest
 from modeling.fitting.bootstrap import Bootstrap, GoodnessTest, bootstrap
-from modeling.fitting.estimate import Estimate, FitFailedError, estimate, row_of
+from modeling.fitting.estimate import FitFailedError, FormEstimate, estimate, row_of
 from modeling.fitting.masses import Masses
 from modeling.fitting.sample import Sample
 from nightfit.arrays import Floats, Json
@@ -53,7 +53,7 @@ class Candidate:
     """One family as fitted to the sample, beside any point masses."""
 
     family: str
-    estimate: Estimate
+    estimate: FormEstimate
     masses: Masses
     context: FitContext
 
@@ -146,7 +146,7 @@ class Candidate:
         return bootstrap(fit, sample, resamples, rng)
 
     @cached_property
-    def _thinned(self) -> tuple[Estimate, Sample] | None:
+    def _thinned(self) -> tuple[FormEstimate, Sample] | None:
         if self.context.thinned is None:
             return None
         sample = self.masses.remove_from(self.context.thinned)

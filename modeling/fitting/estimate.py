@@ -21,7 +21,7 @@ class FitFailedError(ModelError):
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class FormEstimate:
     """The parameters `theta` at which a form's likelihood is greatest."""
 
     form: Form
@@ -43,7 +43,7 @@ class Estimate:
         return len(self.theta) * math.log(self.likelihood.size) - 2 * self.log_likelihood
 
 
-def estimate(form: Form, likelihood: Likelihood) -> Estimate:
+def estimate(form: Form, likelihood: Likelihood) -> FormEstimate:
     """Fit a form by maximum likelihood. Raises FitFailedError, with the reason, if that fails."""
     if obstacle := form.obstacle(likelihood):
         raise FitFailedError(obstacle)
@@ -54,7 +54,7 @@ def estimate(form: Form, likelihood: Likelihood) -> Estimate:
     if not optimum.converged[0]:
         raise FitFailedError("did not converge")
     log_likelihood = float(optimum.value[0]) - likelihood.log_widths
-    found = Estimate(form, likelihood, optimum.theta[0], log_likelihood)
+    found = FormEstimate(form, likelihood, optimum.theta[0], log_likelihood)
     try:
         found.distribution.validate()
     except ModelError as error:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from modeling.simulation import Form
+from modeling.simulation import ExportForm
 from reports.exports.anylogic import AnyLogic
 from reports.exports.arena import Arena
 from reports.exports.ciw import Ciw
@@ -94,16 +94,16 @@ def _nearest_form(
     """Offer the form that came nearest in the input's replay; without one, all that it has."""
     whole, *groups = (item for item in contents.quantities if item.input == name)
     by_time = any(item.pattern for item in groups or [whole])
-    form, costs = Form.TABLES, ""
+    form, costs = ExportForm.TABLES, ""
     for found in Costs.all_of(contents.parameters, name)[:1]:
         form, costs = found.nearest, " ".join(found.sentences(contents.unit))
-    if form == Form.TABLES and by_time:
+    if form == ExportForm.TABLES and by_time:
         advice = (
             "No one expression comes near enough, since it follows the time of week. Follow "
             "README.txt in your simulator's folder of exports/."
         )
         return [Shown("Use", "", f"{advice} {costs}".strip())]
-    if form == Form.POOLED or not groups:
+    if form == ExportForm.POOLED or not groups:
         note = f"{whole.note} {costs}".strip()
         return [*shown[name, ""], *([Shown("All", "", note)] if note else [])]
     rows = [Shown("Use", "", f"Give each group of arrivals its own expression. {costs}".strip())]

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-from modeling.simulation import Form
+from modeling.simulation import ExportForm
 from nightfit.arrays import Json
 
 AS_NEAR = 0.05  # a simpler form is offered if its error is at most this much larger
 NAMES = {
-    Form.WHOLE: "the whole model",
-    Form.TABLES: "groups, the time of week, day factors, bursts and batches",
-    Form.GROUPS: "a rate table and a distribution for each group",
-    Form.POOLED: "one rate table and one distribution",
+    ExportForm.WHOLE: "the whole model",
+    ExportForm.TABLES: "groups, the time of week, day factors, bursts and batches",
+    ExportForm.GROUPS: "a rate table and a distribution for each group",
+    ExportForm.POOLED: "one rate table and one distribution",
 }
 
 
@@ -19,7 +19,7 @@ class Costs:
     """One replay's mean wait with each form, at its heaviest load."""
 
     replay: str
-    waits: dict[Form, float]
+    waits: dict[ExportForm, float]
 
     @classmethod
     def all_of(cls, parameters: Json, of_input: str | None = None) -> list["Costs"]:
@@ -27,18 +27,18 @@ class Costs:
         found = []
         for name, replay in parameters["replays"].items():
             load, drawn = replay["loads"][0], map(replay.get, ("arrivals", "service", "patience"))
-            if load.get("forms", {}).get(Form.WHOLE) and of_input in (None, *drawn):
-                found.append(cls(name, {f: load["forms"][f] for f in Form}))
+            if load.get("forms", {}).get(ExportForm.WHOLE) and of_input in (None, *drawn):
+                found.append(cls(name, {f: load["forms"][f] for f in ExportForm}))
         return found
 
-    def error(self, form: Form) -> float:
+    def error(self, form: ExportForm) -> float:
         """The relative error in the mean wait, against the whole model's."""
-        return self.waits[form] / self.waits[Form.WHOLE] - 1
+        return self.waits[form] / self.waits[ExportForm.WHOLE] - 1
 
     @property
-    def nearest(self) -> Form:
+    def nearest(self) -> ExportForm:
         """The simplest form that needs no code and comes as near as any such."""
-        forms = [form for form in Form if form != Form.WHOLE]
+        forms = [form for form in ExportForm if form != ExportForm.WHOLE]
         least = min(abs(self.error(form)) for form in forms)
         return next(form for form in forms if abs(self.error(form)) <= least + AS_NEAR)
 
@@ -46,9 +46,9 @@ class Costs:
         """The wait with the whole model, and then with each lesser form."""
         whole = (
             f"In the replay {self.replay}, the whole model gives a mean wait of "
-            f"{self.waits[Form.WHOLE]:.3g} {unit}."
+            f"{self.waits[ExportForm.WHOLE]:.3g} {unit}."
         )
-        lesser = [form for form in reversed(Form) if form != Form.WHOLE]
+        lesser = [form for form in reversed(ExportForm) if form != ExportForm.WHOLE]
         return [
             whole,
             *(f"With only {NAMES[f]}: {self.waits[f]:.3g} ({self.error(f):+.0%})." for f in lesser),

@@ -79,7 +79,7 @@ class Factor:
 
 
 @dataclass(frozen=True)
-class Thinning:
+class RateThinning:
     """How a simulator that has only rate tables gets the random factors and the batches.
 
     It draws events at `headroom` times the rate of batches, and keeps each with a chance of the
@@ -97,7 +97,7 @@ class Rates(Item):
     """An item that is an arrival process, as the rate table of an NHPP."""
 
     table: RateTable
-    thinning: Thinning | None = None
+    thinning: RateThinning | None = None
 
     @property
     def day(self) -> float:
@@ -256,7 +256,7 @@ class _Lister:
         )
         return replace(item, periods=tuple(names))
 
-    def _thinning(self, item: Rates) -> Thinning | None:
+    def _thinning(self, item: Rates) -> RateThinning | None:
         process, factors = self._inputs[item.input].process, []
         if not isinstance(process, RateProcess) or not (process.layers or process.batch):
             return None
@@ -279,7 +279,7 @@ class _Lister:
         )
         size, note = process.batch, "How many arrive at once."
         batch = self._component(item, "batch_size", "", note, size) if size else None
-        return Thinning(tuple(factors), headroom, batch, size.mean() if size else 1.0)
+        return RateThinning(tuple(factors), headroom, batch, size.mean() if size else 1.0)
 
     def _link(self, arrivals: str) -> None:
         """Note which item of each other input serves each group of these arrivals."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from reports.exports.items import Contents, Factor, Quantity, Rates, Routes, Shifts, Thinning
+from reports.exports.items import Contents, Factor, Quantity, Rates, RateThinning, Routes, Shifts
 from reports.exports.syntax import listed, n, quoted
 from reports.exports.wiring import ANY, END, START, choices
 
@@ -122,7 +122,7 @@ def _factors(item: Rates, factors: Sequence[Factor]) -> Iterator[str]:
         )
 
 
-def _count(name: str, factors: str, thinning: Thinning) -> str:
+def _count(name: str, factors: str, thinning: RateThinning) -> str:
     """How many an event brings. A ScaleFactor would be read too late, when the gap is drawn."""
     chance = distribution("Uniform", f"{name}-chance", "", MinValue="0", MaxValue="1")
     product = " * ".join(f"[{factors}-factors].f{i}" for i in range(len(thinning.factors))) or "1"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from checks.quality.verdict import Check, Scope, Severity, Topic, Validation, Verdict
+from checks.quality.verdict import Check, GateSeverity, Scope, Topic, Validation, Verdict
 from checks.record_findings import facts_of
 from checks.records import DIRTY, INCOMPLETE
 from nightfit.arrays import Json
@@ -22,7 +22,11 @@ _REMEDIES = {
     ),
 }
 _IN_ONE_COLUMN = (Topic.COMPLETENESS, Topic.ORDER, Topic.BOUNDS)
-_FAILED_AS = {Severity.CRITICAL: "failed", Severity.WARNING: "warning", Severity.INFO: "info"}
+_FAILED_AS = {
+    GateSeverity.CRITICAL: "failed",
+    GateSeverity.WARNING: "warning",
+    GateSeverity.INFO: "info",
+}
 
 
 @dataclass(frozen=True)
