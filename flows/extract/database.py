@@ -12,12 +12,12 @@ import pyarrow.parquet as pq
 import sqlalchemy as sql
 from sqlalchemy import exc
 
+from checks.dates import EPOCH, day_number
 from flows.config.project import Config
 from flows.config.sources import DATABASE_TIMEOUT
 from flows.extract import column_plan
 from flows.extract import sql_dialects as dialects
 from flows.extract.formats.batch import cell_text, column_key
-from flows.extract.values.dates import EPOCH
 from flows.extract.values.numeric_timestamps import PLAUSIBLE_EPOCH_SECONDS
 from flows.support.secrets import expand, hide
 from nightfit.errors import SourceError, TransientError
@@ -173,7 +173,9 @@ def _statement(
     )
     pattern = column_plan.setting_of(source, source.formats, str(dating))
     scale = (
-        None if "%" in (pattern or "") else _Scale.of([each for each in newest if each is not None])
+        None
+        if "%" in (pattern or "")
+        else _DateScale.of([each for each in newest if each is not None])
     )
     if scale is None:
         return statement
@@ -187,14 +189,14 @@ def _statement(
     return statement.where(sql.or_(sql.and_(*conditions), timestamp.is_(None)))
 
 
-class _Scale:
+class _DateScale:
     """How a timestamp column holds its dates, if the database can compare them in that form."""
 
     def __init__(self, kind: type, oldest: date, per_second: int = 1) -> None:
         self._kind, self.oldest, self._per_second = kind, oldest, per_second
 
     @classmethod
-    def of(cls, newest: Sequence[Any]) -> "_Scale | None":
+    def of(cls, newest: Sequence[Any]) -> "_DateScale | None":
         """Recognise the form from the newest values, or return None if it cannot be trusted."""
         value = newest[-1] if newest else None
         found = None
@@ -212,7 +214,7 @@ class _Scale:
     def bound(self, day: date) -> Any:
         """Return the start of a day in the column's own form."""
         if self._kind is int:
-            return (day - EPOCH).days * DAY_SECONDS * self._per_second
+            return day_number(day) * DAY_SECONDS * self._per_second
         if self._kind is str:
             return day.isoformat()
         if self._kind is date:

@@ -14,7 +14,8 @@ import numpy as np
 from scipy import special
 
 from modeling.fitting import likelihood, statistics
-from modeling.fitting.estimate import Estimate
+from modeling.fitting.estimate import FormEstimate
+from modeling.fitting.kaplan_meier import life_table
 from modeling.fitting.likelihood import Likelihood
 from modeling.fitting.optimizer import maximize
 from modeling.fitting.sample import Sample
@@ -60,7 +61,9 @@ class _Run:
     refits: Distribution | None = None
 
 
-def bootstrap(fit: Estimate, sample: Sample, resamples: int, rng: np.random.Generator) -> Bootstrap:
+def bootstrap(
+    fit: FormEstimate, sample: Sample, resamples: int, rng: np.random.Generator
+) -> Bootstrap:
     """Test a fit by Kolmogorov-Smirnov, Anderson-Darling and chi-square.
 
     With no resamples, only chi-square has a p-value, from its table.
@@ -105,7 +108,7 @@ def _recorded_cdf(model: Distribution, data: Likelihood, x: Floats) -> Numeric:
     return np.clip((cumulative - ends[..., :1]) / (ends[..., 1:] - ends[..., :1]), 0, 1)
 
 
-def _refit(fit: Estimate, rows: Likelihood) -> Distribution:
+def _refit(fit: FormEstimate, rows: Likelihood) -> Distribution:
     starts = fit.form.starts(rows)
     if not fit.form.is_solved(rows):
         starts = np.concatenate([starts, np.broadcast_to(fit.theta, starts[:1].shape)])
@@ -113,7 +116,7 @@ def _refit(fit: Estimate, rows: Likelihood) -> Distribution:
     return fit.form.build(theta, rows)
 
 
-def _by_values(fit: Estimate, sample: Sample, resamples: int, rng: np.random.Generator) -> _Run:
+def _by_values(fit: FormEstimate, sample: Sample, resamples: int, rng: np.random.Generator) -> _Run:
     """The bootstrap for exact values: each resample is drawn and refitted in full."""
     data = fit.likelihood
     observed = statistics.of_uniforms(_recorded_cdf(fit.distribution, data, sample.values))
@@ -128,7 +131,7 @@ def _by_values(fit: Estimate, sample: Sample, resamples: int, rng: np.random.Gen
 
 
 def _by_cells(
-    fit: Estimate, sample: Sample, resamples: int, rng: np.random.Generator, in_full: bool
+    fit: FormEstimate, sample: Sample, resamples: int, rng: np.random.Generator, in_full: bool
 ) -> _Run:
     """The bootstrap on counts in cells, for a sample that is large, rounded or censored."""
     data, size = fit.likelihood, sample.size
@@ -136,13 +139,13 @@ def _by_cells(
     fitted = _recorded_cdf(fit.distribution, data, edges)
     cuts = statistics.equiprobable_cuts(fitted, size)
     events, lost = _cell_counts(sample.values, edges), _cell_counts(sample.censored, edges)
-    compared = statistics.of_cells(_life_table(events, lost), fitted, fitted, size, cuts)
+    compared = statistics.of_cells(_observed_cdf(events, lost), fitted, fitted, size, cuts)
     reported = compared
     if not data.rounding.step and not lost.any() and size <= MOST_FOR_EXACT_STATISTICS:
         reported = statistics.of_uniforms(_recorded_cdf(fit.distribution, data, sample.values))
     if not resamples:
         return _Run(reported, compared, len(cuts) + 1)
-    censoring = _life_table(lost, events)
+    censoring = _observed_cdf(lost, events)
     chances = _outcome_chances(fitted, censoring)
     counts = rng.multinomial(size, chances / chances.sum(), resamples).astype(float)
     drawn_events, drawn_lost = np.split(counts, 2, axis=1)
@@ -152,7 +155,7 @@ def _by_cells(
     else:
         refits, refitted = _one_step(fit, edges, censoring, counts / size)
         weighting = fitted
-    observed = _life_table(drawn_events, drawn_lost)
+    observed = _observed_cdf(drawn_events, drawn_lost)
     resampled = statistics.of_cells(observed, refitted, weighting, size, cuts)
     return _Run(reported, compared, len(cuts) + 1, resampled, refits)
 
@@ -163,7 +166,7 @@ def _cell_counts(ascending: Floats, edges: Floats) -> Integers:
     return np.diff(ranks, prepend=0, append=len(ascending))
 
 
-def _edges(fit: Estimate, sample: Sample) -> Floats:
+def _edges(fit: FormEstimate, sample: Sample) -> Floats:
     """Cells of equal chance, among them the chi-square test's, and finer ones in the tails."""
     coarse = statistics.chi_square_cells(sample.size)
     even = coarse * math.ceil(min(EVEN_CELLS, sample.size) / coarse)
@@ -183,12 +186,9 @@ def _edges(fit: Estimate, sample: Sample) -> Floats:
     return np.asarray(edges[usable] if usable.any() else edges[:1])
 
 
-def _life_table(events: Numeric, lost: Numeric) -> Floats:
+def _observed_cdf(events: Numeric, lost: Numeric) -> Floats:
     """The actuarial distribution function at the inner edges; the plain one if none is lost."""
-    leaving = events + lost
-    entering = np.cumsum(leaving[..., ::-1], axis=-1)[..., ::-1]
-    hazard = events / np.maximum(entering - lost / 2, 0.5)
-    return np.asarray(1 - np.cumprod(1 - hazard, axis=-1)[..., :-1])
+    return 1 - life_table(events, lost)[..., :-1]
 
 
 def _outcome_chances(cumulative: Floats, censoring: Floats) -> Floats:
@@ -207,7 +207,7 @@ def _outcome_chances(cumulative: Floats, censoring: Floats) -> Floats:
 
 
 def _one_step(
-    fit: Estimate, edges: Floats, censoring: Floats, shares: Floats
+    fit: FormEstimate, edges: Floats, censoring: Floats, shares: Floats
 ) -> tuple[Distribution, Floats]:
     """Each resample's refit by one step of Fisher scoring, and its CDF at the edges."""
     data, count = fit.likelihood, len(fit.theta)

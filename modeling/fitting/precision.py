@@ -9,8 +9,9 @@ import numpy as np
 
 from modeling.fitting.adequacy import capped_moment
 from modeling.fitting.candidate import Candidate, FitContext
+from modeling.fitting.forms.catalogue import TABLES
 from modeling.fitting.kaplan_meier import KaplanMeier
-from modeling.fitting.selection import BOUNDED, CLEARLY_WORSE, FEWEST_TO_FIT, MEMORYLESS, Choice
+from modeling.fitting.selection import CLEARLY_WORSE, FEWEST_TO_FIT, Choice
 
 Interval = tuple[float, float]
 
@@ -61,7 +62,7 @@ class Precision:
             intervals = [interval]
             if skewed and chosen and sample.values[0] >= 0:
                 intervals.append(self._of_family(chosen, confidence))
-        elif chosen is None and not self.candidates and self.choice.family in MEMORYLESS:
+        elif chosen is None and self.choice.family not in TABLES:
             intervals = [self._of_constant_hazard(confidence)]
         else:
             intervals = [self._of_family(each, confidence) for each in self._plausible()]
@@ -78,10 +79,8 @@ class Precision:
         if not second**1.5 > 0:
             return (mean, mean), False
         critical = long_run.critical_value(confidence, size - 1)
-        skew: float = (
-            third / second**1.5 / math.sqrt(size / long_run.inflation)
-        )  # of the mean itself
-
+        # Of the mean itself.
+        skew: float = third / second**1.5 / math.sqrt(size / long_run.inflation)
         skewed = RECORDS_PER_SQUARED_SKEW * skew**2 > 1
 
         def limit(t: float) -> float:
@@ -119,7 +118,7 @@ class Precision:
         rivals = [
             each
             for each in eligible
-            if each.bic <= limit and each.family not in BOUNDED and each not in chosen
+            if each.bic <= limit and not each.estimate.form.has_maximum and each not in chosen
         ]
         return chosen + rivals[:MOST_RIVALS]
 
@@ -127,11 +126,9 @@ class Precision:
         """The model's mean, give or take the error of the area under the Kaplan-Meier curve."""
         sample, long_run = self.context.sample, self.context.long_run
         curve, mean = KaplanMeier.of(sample), self.choice.distribution.mean()
-        _, error = curve.capped_moment(1, len(curve.times) - 1)
+        area, error = curve.capped_moment(1, len(curve.times) - 1)
         freedom = max(len(sample.values), FEWEST_TO_FIT) - 1
         reach = long_run.critical_value(confidence, freedom) * error * math.sqrt(long_run.inflation)
-        guessed = 0.0
-        if self.choice.candidate is None:
-            guessed = max(mean - curve.capped_moment(1, len(curve.times) - 1)[0], 0)
+        guessed = max(mean - area, 0) if self.choice.candidate is None else 0.0
         low = mean - reach - guessed * (1 - 1 / TABLE_TAIL_FACTOR)
         return low, mean + reach + guessed * (TABLE_TAIL_FACTOR - 1)

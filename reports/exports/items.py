@@ -14,6 +14,7 @@ from nightfit.arrivals.arrivals import Arrivals
 from nightfit.arrivals.nhpp import RateProcess
 from nightfit.arrivals.rates import RateTable
 from nightfit.categories import Categories
+from nightfit.clock import Clock
 from nightfit.dependence import TimePattern
 from nightfit.distributions import Distribution, Enumerated
 from nightfit.grouped import Population, matching, unsettled_by
@@ -78,7 +79,7 @@ class Factor:
 
 
 @dataclass(frozen=True)
-class Thinning:
+class RateThinning:
     """How a simulator that has only rate tables gets the random factors and the batches.
 
     It draws events at `headroom` times the rate of batches, and keeps each with a chance of the
@@ -96,7 +97,12 @@ class Rates(Item):
     """An item that is an arrival process, as the rate table of an NHPP."""
 
     table: RateTable
-    thinning: Thinning | None = None
+    thinning: RateThinning | None = None
+
+    @property
+    def day(self) -> float:
+        """A day's length in the unit of the rates."""
+        return Clock(self.unit).day
 
     @property
     def events(self) -> "Rates":
@@ -194,10 +200,8 @@ class _Lister:
     def _item(
         self, name: str, group: str, share: float, note: str
     ) -> tuple[str, str, float, str, str, str]:
-        levels, unit = (
-            group.partition(" ")[2] or group,
-            self._inputs.parameters["inputs"][name]["unit"],
-        )
+        levels = group.partition(" ")[2] or group
+        unit = self._inputs.parameters["inputs"][name]["unit"]
         own = identifier(f"{name}__{levels}" if group else name, self._taken)
         return name, group, share, own, unit or "", note
 
@@ -252,7 +256,7 @@ class _Lister:
         )
         return replace(item, periods=tuple(names))
 
-    def _thinning(self, item: Rates) -> Thinning | None:
+    def _thinning(self, item: Rates) -> RateThinning | None:
         process, factors = self._inputs[item.input].process, []
         if not isinstance(process, RateProcess) or not (process.layers or process.batch):
             return None
@@ -275,7 +279,7 @@ class _Lister:
         )
         size, note = process.batch, "How many arrive at once."
         batch = self._component(item, "batch_size", "", note, size) if size else None
-        return Thinning(tuple(factors), headroom, batch, size.mean() if size else 1.0)
+        return RateThinning(tuple(factors), headroom, batch, size.mean() if size else 1.0)
 
     def _link(self, arrivals: str) -> None:
         """Note which item of each other input serves each group of these arrivals."""
