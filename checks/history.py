@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 from checks.drift.findings import Cleared, DriftStatus, DriftVerdict
-from checks.drift.monitor import MATURE_BASELINE, Monitor, advance
+from checks.drift.monitor import Monitor, advance
 from checks.drift.signals import DailyData
-from checks.regimes import Regime, current_regime
+from checks.regimes import LONGEST_EPISODE, Regime, current_regime
 from modeling.days.segmentation import SHORTEST_SEGMENT
 
 
@@ -35,7 +35,7 @@ def judge_history(
         # The two searches may date one change a little apart.
         followed = bool((regime.since or data.days[0]) > since - SHORTEST_SEGMENT)
         may_yet = follow and not monitor.accepted and monitor.alarm_signals != ("dirt",)
-        if followed or not may_yet or data.days[-1] - since >= MATURE_BASELINE:
+        if followed or not may_yet or data.days[-1] - since >= LONGEST_EPISODE:
             monitor = Monitor.start(data, since)
             if not drift.raised:
                 drift = DriftVerdict(DriftStatus.STABLE, (Cleared(since, followed),))
