@@ -1,7 +1,7 @@
 """The false alarms that the detector's thresholds give on steady signals, beside the stated rates.
 
-To set a constant in `modeling.days.thresholds`, raise it until no kind of noise passes the stated
-rate with `--seed 0`. Other seeds then measure the rates afresh.
+To set a constant in `modeling.days.thresholds`, raise it until the worst kind of noise has the
+stated rate with `--seed 0`. Other seeds then measure the rates afresh.
 """
 
 import argparse

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from scipy import special
 
-FALSE_ALARMS_A_YEAR = 1.0  # at most, for a steady input, over all its signals
+FALSE_ALARMS_A_YEAR = 1.0  # at worst, for a steady input, over all its signals
 FALSE_STEPS_A_LOG = 0.01  # the same for the search of a whole window
 FALSE_TRENDS_A_LOG = 0.005  # and as many false shifts of the latest third
 MAIN_SIGNALS, MAIN_SHARE = ("volume", "mean", "level"), 0.95  # these move queues most
