@@ -48,8 +48,7 @@ def validate(
     with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"), _on(frame, scope) as validator:
         built = [_build(each, position) for position, each in enumerate(expectations)]
         suite = gx.ExpectationSuite(name or scope.value, built, suite_parameters=parameters)
-        with _configured_once():
-            validated = validator.validate_expectation_suite(suite, parameters)
+        validated = validator.validate_expectation_suite(suite, parameters)
         suite_json, result_json = _strict(suite.to_json_dict()), _strict(validated.to_json_dict())
     results = {
         each["expectation_config"]["meta"][_POSITION]: each for each in result_json["results"]
@@ -89,27 +88,6 @@ def _on(frame: "pd.DataFrame", scope: Scope) -> Iterator[Any]:
     finally:
         # The engine keeps the frame and its metrics, which the next validation must not meet.
         _source()._execution_engine = None
-
-
-@contextmanager
-def _configured_once() -> Iterator[None]:
-    """Have each expectation keep its configuration, for a span in which none of them changes.
-
-    The library builds it anew for every argument that it looks up, a third of a small validation.
-    """
-    base = library().expectations.Expectation
-    original, kept = base.configuration, dict[int, tuple[Any, Any]]()
-
-    def configuration(expectation: Any) -> Any:
-        if id(expectation) not in kept:  # it is kept too, so that no other takes its id
-            kept[id(expectation)] = expectation, original.fget(expectation)
-        return kept[id(expectation)][1]
-
-    base.configuration = property(configuration)
-    try:
-        yield
-    finally:
-        base.configuration = original
 
 
 def _build(expectation: Expectation, position: int) -> Any:

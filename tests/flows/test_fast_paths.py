@@ -221,10 +221,6 @@ def test_each_validation_finds_what_a_context_of_its_own_would():
             assert check.passed == plain.success
             assert check.unexpected == plain.result.get("unexpected_count")
             assert check.observed == plain.result.get("observed_value")
-    changed = gx.expectations.ExpectColumnMeanToBeBetween(**limits)
-    assert changed.configuration.kwargs["max_value"] == 2
-    changed.max_value = 3
-    assert changed.configuration.kwargs["max_value"] == 3
 
 
 def test_the_commands_own_workers_give_what_one_process_gives(tmp_path):
