@@ -48,7 +48,8 @@ class Monitor:
         latest_days = np.unique(data.days[run_starts(data.days)])[-LONGEST_BASELINE:]
         first, last = max(int(latest_days[0]), regime or 0), int(data.days[-1])
         rows = slice(int(np.searchsorted(data.days, first)), None)
-        values, censored = (None if e is None else e[rows] for e in (data.values, data.censored))
+        values = None if data.values is None else data.values[rows]
+        censored = None if data.censored is None else data.censored[rows]
         labels = {name: each[rows] for name, each in data.labels.items()}
         scoring = Scoring.of(DailyData(data.days[rows], values, labels, censored=censored))
         baseline = read_days(data, scoring, first)
