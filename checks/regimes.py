@@ -4,7 +4,7 @@ It looks at the window's records alone, so the answer does not depend on which n
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,13 +14,22 @@ from checks.drift.signals import MOST_EXAMINED, DailyData, Scoring, read_days, s
 from modeling.days.noise import Change, Noise
 from modeling.days.segmentation import SHORTEST_SEGMENT, SHORTEST_TREND, Segmentation, segment
 from modeling.days.signal import Signal
-from modeling.days.thresholds import MAIN_SHARE, share_of, trend_threshold
+from modeling.days.thresholds import (
+    MAIN_SHARE,
+    MAIN_SIGNALS,
+    share_of,
+    step_threshold,
+    trend_threshold,
+)
 from modeling.survival.curve import complete
 
 CAP_QUANTILE = 0.99  # values are capped here, so that one outlier cannot move a day's mean
 SLIGHT = 0.5  # of a material change; episodes that move the average by less are ordinary variation
 LONGEST_EPISODE = 14  # days; a level that lasts longer is a regime, even if it has come before
 FEWEST_RECURRENCES = 2
+# Times the threshold. Discarding records surely costs precision, so it takes this much where the
+# volume or the mean has not moved, or has moved only lately.
+OVERWHELMING = 1.5
 
 
 @dataclass(frozen=True)
@@ -70,6 +79,7 @@ class _Segment(NamedTuple):
     days: int
     value: float
     weight: float
+    opening: Change | None  # the step that began it
 
 
 def current_regime(data: DailyData, follow: bool = True, seed: int = 0) -> Regime:
@@ -90,7 +100,8 @@ def current_regime(data: DailyData, follow: bool = True, seed: int = 0) -> Regim
     others.pop("dirt", None)  # it is of the records that are not fitted
     names = [*others, main.name] if main else others
     for name, signal in others.items() if follow else ():
-        found = segment(signal[signal.days >= (since or data.days[0])], share_of(name, names))
+        left = signal[signal.days >= (since or data.days[0])]
+        found = segment(left, share_of(name, names), OVERWHELMING)
         since = _lasting_since(found, data.is_settled)[0] or since
     since = since if follow else None
     if main:
@@ -111,7 +122,7 @@ def _of_main_signal(
     regime = replace(regime, changes=steps, recurrence=recurrence)
     if recurrence or not steps:
         return since, regime
-    too_new = not data.is_settled(steps[-1].day)
+    too_new = not _has_lasted(found.signal, steps[-1], data.is_settled)
     came_back = len(steps) > 1 and found.signal.gap(steps[-2].before, steps[-1].after) < 1
     if (too_new and not came_back) or (regime.pooled_by_config and (too_new or since)):
         regime = replace(regime, unfollowed=steps[-1])
@@ -131,29 +142,49 @@ def _lasting_since(
     lengths = np.diff(starts, append=signal.days[-1] + 1).tolist()
     values = [found.steps[0].before, *(step.after for step in found.steps)]
     weights = np.add.reduceat(signal.weights, np.searchsorted(signal.days, starts))
-    segments = list(map(_Segment, starts, lengths, values, weights))
+    segments = list(map(_Segment, starts, lengths, values, weights, (None, *found.steps)))
     since, recurrence = _recurrence(signal, segments) or (_last(signal, segments, settled), None)
     return since if since > starts[0] else None, recurrence
 
 
-def _is_slight(signal: Signal, segments: list[_Segment], usual: _Segment) -> bool:
-    average = np.average([e.value for e in segments], weights=[e.weight for e in segments])
-    return bool(signal.gap(usual.value, average) < SLIGHT)
+def _average(segments: Iterable[_Segment]) -> float:
+    values, weights = np.array([(each.value, each.weight) for each in segments]).T
+    return float(np.average(values, weights=weights))
+
+
+def _has_lasted(signal: Signal, step: Change, settled: Callable[[int], bool]) -> bool:
+    """Whether a model can rest on the days since a step.
+
+    That discards most of a long log, so a step that may be only an episode needs more evidence.
+    """
+    days, all_days = (signal.days[-1] - first + 1 for first in (step.day, signal.days[0]))
+    is_beyond_doubt = step.score >= OVERWHELMING * step_threshold(MAIN_SHARE, len(signal.days))
+    return settled(step.day) and (is_beyond_doubt or days >= min(LONGEST_EPISODE, all_days // 3))
+
+
+def _is_alike(signal: Signal, earlier: _Segment, before: _Segment, last: _Segment) -> bool:
+    """Whether the last level is an earlier one again. Its step from `before` gives the noise."""
+    assert last.opening is not None
+    ratio = (1 / earlier.weight + 1 / last.weight) / (1 / before.weight + 1 / last.weight)
+    score = abs(last.value - earlier.value) / (last.opening.error * math.sqrt(ratio))
+    by_chance = earlier is not before and score < step_threshold(MAIN_SHARE, len(signal.days))
+    return bool(by_chance or signal.gap(earlier.value, last.value) < 1)
 
 
 def _last(signal: Signal, segments: list[_Segment], settled: Callable[[int], bool]) -> int:
-    """The first day of the last settled level, or of a like one before only slight episodes."""
-    while len(segments) > 1 and not settled(segments[-1].since):
+    """The first day of the last lasting level, or an earlier day if that changes little."""
+    while (step := segments[-1].opening) and not _has_lasted(signal, step, settled):
         came_back = len(segments) > 2 and signal.gap(segments[-3].value, segments[-1].value) < 1
         segments = segments[: -2 if came_back else -1]
-    last = segments[-1]
-    alike = [signal.gap(each.value, last.value) < 1 for each in segments]
-    brief = [same or e.days <= LONGEST_EPISODE for same, e in zip(alike, segments, strict=True)]
-    return next(
-        each.since
-        for index, each in enumerate(segments)
-        if alike[index] and all(brief[index:]) and _is_slight(signal, segments[index:], last)
-    )
+    for index, first in enumerate(segments[:-1]):
+        later = segments[index:]
+        alike = [each for each in later if _is_alike(signal, each, *segments[-2:])]
+        # The volume and the mean must also have been at that level, but for short episodes.
+        was_usual = first in alike and all(e in alike or e.days <= LONGEST_EPISODE for e in later)
+        is_slight = signal.gap(_average(alike), _average(later)) < SLIGHT
+        if is_slight and (was_usual or signal.name not in MAIN_SIGNALS):
+            return first.since
+    return segments[-1].since
 
 
 def _recurrence(signal: Signal, segments: list[_Segment]) -> tuple[int, Recurrence] | None:
@@ -166,7 +197,7 @@ def _recurrence(signal: Signal, segments: list[_Segment]) -> tuple[int, Recurren
     segments, odd = ([each for each in part if each.since > after] for part in (segments, odd))
     above = [each for each in odd if each.value > usual.value]
     episodes = max(above, [each for each in odd if each not in above], key=len)
-    if len(episodes) < FEWEST_RECURRENCES or _is_slight(signal, segments, usual):
+    if len(episodes) < FEWEST_RECURRENCES or signal.gap(usual.value, _average(segments)) < SLIGHT:
         return None
     relative = (np.mean([e.value for e in episodes]) - usual.value) / signal.scale(abs(usual.value))
     every = float(np.median(np.diff([each.since for each in episodes])))

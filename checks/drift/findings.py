@@ -69,7 +69,7 @@ class ColumnsChanged:
 
 
 SourceFinding = Stale | ColumnsChanged
-Finding = Moved | LevelsChanged | Cleared | SourceFinding
+DriftEvidence = Moved | LevelsChanged | Cleared | SourceFinding
 
 
 @dataclass(frozen=True)
@@ -77,5 +77,5 @@ class DriftVerdict:
     """The monitor's verdict on one input, for one night."""
 
     status: DriftStatus = DriftStatus.NEW
-    findings: tuple[Finding, ...] = ()
+    findings: tuple[DriftEvidence, ...] = ()
     raised: bool = False  # true only on the night that the alarm begins

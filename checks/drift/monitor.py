@@ -5,7 +5,14 @@ from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
-from checks.drift.findings import Cleared, DriftStatus, DriftVerdict, Finding, LevelsChanged, Moved
+from checks.drift.findings import (
+    Cleared,
+    DriftEvidence,
+    DriftStatus,
+    DriftVerdict,
+    LevelsChanged,
+    Moved,
+)
 from checks.drift.signals import DailyData, Reading, Readings, Scoring, read_days, signals_of
 from modeling.blockwise import run_starts
 from modeling.days.runs import LatestRun, latest_runs
@@ -111,7 +118,7 @@ def advance(monitor: Monitor, data: DailyData) -> tuple[Monitor, DriftVerdict]:
     if alarming := [*filter(None, standing), *fresh]:
         since = now.alarm_since if any(standing) else alarming[0].change.day
         now = replace(now, alarm_since=since, alarm_signals=tuple(r.signal.name for r in alarming))
-        findings: tuple[Finding, ...] = (*_findings(alarming, now), *changed_levels)
+        findings: tuple[DriftEvidence, ...] = (*_findings(alarming, now), *changed_levels)
         return now, DriftVerdict(DriftStatus.DRIFT, findings, raised=monitor.alarm_since is None)
     findings = _findings(telling, now)
     if now.alarm_since is not None:

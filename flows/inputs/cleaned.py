@@ -12,7 +12,7 @@ from flows.extract.window import Window
 from flows.transform.calendar import CountedWindow
 from flows.transform.observations import Audit, Observations, UnusedColumns
 from modeling.days.table import Coverage, Days
-from modeling.forecasting.special_days import ATYPICAL, Effect, Special
+from modeling.forecasting.special_days import ATYPICAL, CalendarEffect, Special
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,9 @@ class CleanedInput:
     specials: Mapping[int, Special]  # from the archive's start to the forecast's end
     archive: Mapping[int, float]  # the volume of each day before the window, if it is known
     days: Days | None = None  # where the records have dates
-    effects: Mapping[int, Effect] = field(default_factory=dict)  # of the calendar on a volume
+    effects: Mapping[int, CalendarEffect] = field(
+        default_factory=dict
+    )  # of the calendar on a volume
     counted: CountedWindow | None = None  # of arrivals
 
     @property

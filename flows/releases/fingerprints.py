@@ -24,11 +24,14 @@ def of_request(config: Config, located: Located, as_of: date | None) -> str:
 def of_content(config: Config, located: Located, pulled: Pulled) -> str:
     """The same with the days that the window holds in place of the date."""
     spans: dict[str, object] = {}
+    # An acknowledged stop must be judged again each night, as it grows.
+    is_watched = any("export_stopped" in each.acknowledge for each in config.inputs.values())
     for name, source in pulled.items():
         if isinstance(source, Exception):
             spans[name] = str(source)
         else:
-            spans[name] = [source.extract.active_days, source.stale, bool(source.stopped)]
+            stopped = source.stopped and (source.stopped.size if is_watched else True)
+            spans[name] = [source.extract.active_days, source.stale, stopped]
     return _digest(config, located, spans)
 
 

@@ -17,6 +17,7 @@ from nightfit.arrays import Floats
 
 SHORTEST_SEGMENT = 3  # days; one odd day, or two, is not a new level
 SHORTEST_TREND = 14  # days; over fewer, a weekday pattern can pass for one
+LENGTHS_TRIED = 40  # of a new level, to find when it became clear; each is a pass over the days
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +30,13 @@ class Segmentation:
     trend: Change | None = None  # from that day's level to the last day's
 
 
-def segment(signal: Signal, share: float = MAIN_SHARE) -> Segmentation:
-    """Find the steps and the trend. `share` is this signal's part of the false steps."""
+def segment(signal: Signal, share: float = MAIN_SHARE, margin: float = 1) -> Segmentation:
+    """Find the steps and the trend, at `margin` times the thresholds for this `share`."""
     signal = signal.without_closed_days()
     days, size = signal.days, len(signal.days)
     if size <= 2 * SHORTEST_SEGMENT or signal.gap(signal.values.min(), signal.values.max()) < 1:
         return Segmentation(signal)
-    needed = step_threshold(share, size)
+    needed = margin * step_threshold(share, size)
     # A week's moving average gives the weekdays and the noise before any step is known.
     noise = _robust_noise(signal, _windows(signal.values, 7).mean(axis=1), size / 7)
     precisions = 1 / noise.variances(noise.values.mean())
@@ -55,11 +56,17 @@ def segment(signal: Signal, share: float = MAIN_SHARE) -> Segmentation:
     clear_on: list[int] = []
     for count, start in enumerate([0, *cuts]):
         if count:
-            ends = np.flatnonzero(inside[count])[SHORTEST_SEGMENT - 1 :]
+            own = np.flatnonzero(inside[count])
+            ends = own[
+                np.unique(
+                    np.geomspace(SHORTEST_SEGMENT, len(own), LENGTHS_TRIED).round().astype(int)
+                )
+                - 1
+            ]
             so_far = inside[count] & (np.arange(size) <= ends[:, None])
             tests = noise.compare(inside[count - 1], so_far, days[ends])
             clear_on.append(next((e.day for e in tests if e.score >= needed), tests[-1].day))
-        if trend := _trend(noise, cuts, start, share):
+        if trend := _trend(noise, cuts, start, margin * trend_threshold(share)):
             break
     return Segmentation(signal, tuple(steps[: len(clear_on)]), tuple(clear_on), trend)
 
@@ -112,7 +119,7 @@ def _levels(noise: Noise, cuts: list[int]) -> Floats:
     return np.repeat(sums / totals, np.diff(starts, append=len(noise.values)))
 
 
-def _trend(noise: Noise, cuts: list[int], start: int, share: float) -> Change | None:
+def _trend(noise: Noise, cuts: list[int], start: int, needed: float) -> Change | None:
     """A line or a steady growth from `start` on, if it matters and does as well by AIC as steps."""
     signal, values, weights = noise.signal[start:], noise.values[start:], noise.weights[start:]
     if len(values) < SHORTEST_TREND:
@@ -136,4 +143,4 @@ def _trend(noise: Noise, cuts: list[int], start: int, share: float) -> Change | 
     first, last = 1 + times[0] * slopes, 1 + times[-1] * slopes  # weigh the days into a line's ends
     (trend,) = _robust_noise(signal, curve, 2).compare(first, last, signal.days[0])
     trend = replace(trend, before=float(curve[0]), after=float(curve[-1]))
-    return trend if trend.score >= trend_threshold(share) else None
+    return trend if trend.score >= needed else None

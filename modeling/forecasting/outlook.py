@@ -13,7 +13,7 @@ from modeling.days.table import Coverage, Days
 from modeling.dependence.records import MOST_EXAMINED, Series
 from modeling.forecasting.level import PresentLevel, present_level
 from modeling.forecasting.smoothing import AVERAGED_WEEKS
-from modeling.forecasting.special_days import QUIET_WEEKDAY, Effect
+from modeling.forecasting.special_days import QUIET_WEEKDAY, CalendarEffect
 from modeling.forecasting.volume import (
     BAND_SCORE,
     HORIZON,
@@ -78,7 +78,7 @@ def weekly_hours(process: RateProcess) -> Floats:
 
 
 def forecast_days(
-    process: RateProcess, days: Days, effects: Mapping[int, Effect], stated: bool
+    process: RateProcess, days: Days, effects: Mapping[int, CalendarEffect], stated: bool
 ) -> VolumeForecast:
     """The volume of each day ahead. It is the typical week's if `stated`, or in a short log."""
     series = days.volumes().latest(LONGEST_HISTORY)
@@ -94,7 +94,7 @@ def arrival_outlook(
     process: RateProcess,
     days: Days,
     volume: VolumeForecast,
-    effects: Mapping[int, Effect],
+    effects: Mapping[int, CalendarEffect],
     holidays: Collection[int],
 ) -> Outlook:
     """Give each day's volume its band, and the hours of a weekday like it."""

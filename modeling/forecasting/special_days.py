@@ -58,7 +58,7 @@ class Special:
 
 
 @dataclass(frozen=True)
-class Effect:
+class CalendarEffect:
     """A day's volume over an ordinary day's, and the variance of that ratio."""
 
     ratio: float
@@ -108,13 +108,16 @@ def turns_of_months(series: DailySeries, until: int, off: Collection[int]) -> di
 
 def estimate_effects(
     series: DailySeries, specials: Mapping[int, Special], until: int
-) -> dict[int, Effect]:
+) -> dict[int, CalendarEffect]:
     """The effect of each special day, and of each turn of a month that has one, before `until`."""
     ordinary = series.without(specials)
     level, profile = _ordinary_volume(ordinary)
     usual = level * profile[series.weekdays]
     if not profile.any():
-        return {day: Effect(float(each.kind != Occasion.CLOSURE)) for day, each in specials.items()}
+        return {
+            day: CalendarEffect(float(each.kind != Occasion.CLOSURE))
+            for day, each in specials.items()
+        }
     departures = np.abs(ordinary.values - usual) / np.sqrt(np.maximum(usual, 1e-9))
     dispersion = max(float(1.25 * np.nanmean(departures[usual > 0])) ** 2, 1.0)
     busiest = int(np.argmax(profile))
@@ -149,13 +152,13 @@ def estimate_effects(
     effects = {}
     for day, special in specials.items():
         if special.kind == Occasion.CLOSURE:
-            effects[day] = Effect(0.0)
+            effects[day] = CalendarEffect(0.0)
         elif series.first <= day < until:
             offset, variance = _posterior(seen[kind_of(day)], special, prior(day))
             count = len(seen[kind_of(day)].get(special.name, ()))
             like = busiest if opens(day) and count else None
             ratio = 1.0 if opens(day) and not count else max(prior(day) + offset, 0.0)
-            effects[day] = Effect(ratio, variance, count, like)
+            effects[day] = CalendarEffect(ratio, variance, count, like)
     holidays = [day for day, each in specials.items() if each.kind in ATYPICAL]
     months = turns_of_months(ordinary, until, holidays)
     return _of_months(ordinary, usual, months) | effects
@@ -206,9 +209,9 @@ def _updated(mean: float, variance: float, seen: float, error: float) -> tuple[f
 
 def _of_months(
     ordinary: DailySeries, usual: Floats, months: Mapping[int, Special]
-) -> dict[int, Effect]:
+) -> dict[int, CalendarEffect]:
     """The effects of those turns of the month that the log shows beyond doubt."""
-    known, effects = np.isfinite(ordinary.values) & (usual > 0), dict[int, Effect]()
+    known, effects = np.isfinite(ordinary.values) & (usual > 0), dict[int, CalendarEffect]()
     scores = (ordinary.values - usual)[known] / np.sqrt(usual[known])
     for name in {each.name for each in months.values()}:
         days = [day for day, each in months.items() if each.name == name]
@@ -222,7 +225,7 @@ def _of_months(
         without_each = (values.sum() - values) / (due.sum() - due) - 1
         is_clear = abs(change) > max(MONTH_ERRORS * variance**0.5, MATERIAL)
         if is_clear and np.all(without_each / change > 0.5):
-            effect = Effect(
+            effect = CalendarEffect(
                 float(1 + change * (1 - variance / change**2)), variance, int(own.sum())
             )
             effects |= dict.fromkeys(days, effect)

@@ -14,7 +14,7 @@ from modeling.days.segmentation import segment
 from modeling.days.series import DailySeries, smoothed, weekday_of
 from modeling.days.signal import Signal
 from modeling.forecasting.smoothing import AVERAGED_WEEKS, FIRST_DAYS, HAS_TREND, Smoothed
-from modeling.forecasting.special_days import Effect
+from modeling.forecasting.special_days import CalendarEffect
 from nightfit.arrays import Floats, Integers
 
 HORIZON = 42  # days
@@ -111,7 +111,7 @@ def count_band(expected: Floats, variances: Floats, dispersion: float) -> tuple[
 
 
 def typical_forecast(
-    series: DailySeries, effects: Mapping[int, Effect], week: Floats, day_variance: float
+    series: DailySeries, effects: Mapping[int, CalendarEffect], week: Floats, day_variance: float
 ) -> VolumeForecast:
     """The typical `week`'s volumes, with the calendar's effects."""
     days = np.arange(series.first, series.end + HORIZON)
@@ -122,7 +122,7 @@ def typical_forecast(
 
 
 def forecast_volume(
-    series: DailySeries, effects: Mapping[int, Effect], dispersion: float = 1.0
+    series: DailySeries, effects: Mapping[int, CalendarEffect], dispersion: float = 1.0
 ) -> VolumeForecast | None:
     """Forecast the days that follow a series; or give None if it is too short for the tests."""
     recent = series.latest(MOST_DAYS)
@@ -187,22 +187,22 @@ def find_steps(series: DailySeries) -> dict[int, int]:
     return {day: step.day for day, step in zip(found.clear_on, found.steps, strict=True)}
 
 
-def weekdays_like(effects: Mapping[int, Effect], days: Integers) -> Integers:
+def weekdays_like(effects: Mapping[int, CalendarEffect], days: Integers) -> Integers:
     """The weekday to which each day's effect is a ratio."""
     like = [effects[day].like if day in effects else None for day in days.tolist()]
     return np.array([weekday_of(d) if w is None else w for d, w in zip(days, like, strict=True)])
 
 
-def _ratios(effects: Mapping[int, Effect], days: Integers) -> Floats:
+def _ratios(effects: Mapping[int, CalendarEffect], days: Integers) -> Floats:
     return np.array([effects[day].ratio if day in effects else 1.0 for day in days.tolist()])
 
 
-def _own_variances(effects: Mapping[int, Effect], days: Integers) -> Floats:
-    own = (effects.get(day, Effect(1.0)) for day in days.tolist())
+def _own_variances(effects: Mapping[int, CalendarEffect], days: Integers) -> Floats:
+    own = (effects.get(day, CalendarEffect(1.0)) for day in days.tolist())
     return np.array([math.log1p(min(e.variance / max(e.ratio, 1e-3) ** 2, 1)) for e in own])
 
 
-def _season(series: DailySeries, effects: Mapping[int, Effect]) -> Floats:
+def _season(series: DailySeries, effects: Mapping[int, CalendarEffect]) -> Floats:
     """For each day up to the horizon, the level of that time in earlier years, less the growth."""
     ordinary = series.without(effects)
     weights = ordinary.weekday_means()[series.weekdays] * np.isfinite(ordinary.values)

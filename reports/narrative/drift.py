@@ -4,8 +4,8 @@ from checks.dates import day_text
 from checks.drift.findings import (
     Cleared,
     ColumnsChanged,
+    DriftEvidence,
     DriftVerdict,
-    Finding,
     LevelsChanged,
     Moved,
     Stale,
@@ -21,7 +21,7 @@ def describe_drift(verdict: DriftVerdict, unit: str, kind: str = "") -> Drift:
     return Drift(verdict.status, evidence, verdict.raised)
 
 
-def evidence_of(finding: Finding, unit: str = "", kind: str = "") -> Evidence:
+def evidence_of(finding: DriftEvidence, unit: str = "", kind: str = "") -> Evidence:
     """One finding as a sentence, with its figures beside it."""
     match finding:
         case Moved(topic, part, since, _, before, after):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from checks.dates import day_text
 from modeling.days.series import weekday_of
 from modeling.forecasting.level import PresentLevel
-from modeling.forecasting.special_days import ATYPICAL, Effect, Occasion, Special
+from modeling.forecasting.special_days import ATYPICAL, CalendarEffect, Occasion, Special
 from modeling.forecasting.volume import FEWEST_DAYS, HORIZON, VolumeForecast
 from nightfit.arrays import Floats
 from reports.words import number
@@ -25,7 +25,7 @@ def of_volume(
     week: Floats,
     start: int,
     specials: Mapping[int, Special],
-    effects: Mapping[int, Effect],
+    effects: Mapping[int, CalendarEffect],
     stated: bool,
 ) -> str:
     """The next week's volume, how it was forecast, and the special days ahead."""
@@ -69,7 +69,7 @@ def of_volume(
     return " ".join(said)
 
 
-def _coming(special: Special, effect: Effect, expected: float) -> str:
+def _coming(special: Special, effect: CalendarEffect, expected: float) -> str:
     size = f"{effect.ratio - 1:+.0%}" if effect.like is None else f"{number(expected, 3)} arrivals"
     is_assumed = not effect.seen and special.kind != Occasion.CLOSURE
     return f"{special_name(special)}, {size}{' (assumed, as it is not in the log)' * is_assumed}"

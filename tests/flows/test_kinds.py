@@ -73,7 +73,7 @@ def gappy(tmp_path_factory):
 def closed_on_saturdays(tmp_path_factory):
     rows = log(70)
     return published(
-        tmp_path_factory, rows[(rows.start.dt.dayofweek != 5) | (rows.start < "2025-02-19")]
+        tmp_path_factory, rows[(rows.start.dt.day_of_week != 5) | (rows.start < "2025-02-19")]
     )
 
 
@@ -132,7 +132,7 @@ def test_a_closed_weekday_is_closed_in_the_rates_the_roster_and_the_forecast(clo
     for inputs in (typical, ahead):
         volumes = inputs["arrivals"].expected(edges[:-1], edges[1:])
         assert volumes == pytest.approx([60] * 5 + [0, 60], rel=0.12)
-    assert [typical["staffing"].at(1440 * day + 720) > 0 for day in (4, 5, 6)] == [
+    assert [typical["staffing"].on_duty(1440 * day + 720) > 0 for day in (4, 5, 6)] == [
         True,
         False,
         True,

@@ -20,13 +20,13 @@ def places(days, coverage):
 
 
 def test_each_day_gets_one_coverage():
-    counts = week_after_week(3)
+    counts = week_after_week(5)
     counts[[8, 9, 10]], counts[1] = 0, np.nan
     days = Days.of(MONDAY, counts, excluded=[MONDAY + 10], special=[MONDAY + 9])
-    assert places(days, Coverage.CLOSED) == [6, 13, 20]
+    assert places(days, Coverage.CLOSED) == [6, 13, 20, 27, 34]
     assert places(days, Coverage.MISSING) == [1, 8]
     assert (places(days, Coverage.SPECIAL), places(days, Coverage.EXCLUDED)) == ([9], [10])
-    assert len(days.having(Coverage.OBSERVED)) == 14
+    assert len(days.having(Coverage.OBSERVED)) == 26
 
 
 def test_an_empty_day_of_a_sparse_log_is_a_zero():
