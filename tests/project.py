@@ -6,6 +6,7 @@ import json
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +14,21 @@ import pandas as pd
 from prometheus_client.parser import text_string_to_metric_families
 
 import nightfit
+from checks.quality.verdict import Verdict
 from flows.cli import main
 from flows.config.project import load_config
+from flows.execution.runner import Runner
 from flows.extract.locate import locate
 from flows.extract.source import extract
 from flows.inputs.job import InputJob, SourceJob
 from flows.kinds.catalogue import kind_of
+from flows.releases.entries import publishable
+from flows.releases.holds import decide
+from flows.stages.check_iid import check_iid
 from flows.stages.clean import clean
+from flows.stages.fit import fit
 from flows.stages.pull import locate_logs, pull
+from reports.parameters import Parameters, json_file
 
 ROOT = Path(__file__).parent.parent
 NIGHTFIT = [sys.executable, "-m", "flows"]
@@ -32,6 +40,9 @@ CALLS = '[inputs.calls]\nkind = "arrivals"\nsource = "log"\ntime = "start"\n'
 # Test workers already fill the cores, so most tests start no processes of their own.
 QUICK = 'default_replays = false\ncompute = { workers = 1, retry_delay = "1 ms" }\n'
 BOTH = QUICK + SOURCE + CALLS + TALK
+# Where the service is under test, and not the choice of a family.
+GAMMA_TALK = TALK + 'families = ["gamma"]\n'
+GAMMA_BOTH = QUICK + SOURCE + CALLS + GAMMA_TALK
 
 
 def calls(days=14, per_day=100, first_day=0, mean=5.0, seed=0):
@@ -95,6 +106,7 @@ class Project:
         self.folder = Path(folder)
         self.config = self.folder / "nightfit.toml"
         self.store = self.folder / "published"
+        self.fitted = None  # what `fit` gave, unless a command has run since
 
     def configure(self, text):
         return self.write(self.config.name, text)
@@ -114,11 +126,28 @@ class Project:
         return self
 
     def __call__(self, *arguments, expect=0):
-        result = command(*arguments, "-c", self.config)
+        result, self.fitted = command(*arguments, "-c", self.config), None
         assert result.code == expect, result
         return result
 
+    def fit(self, as_of=None):
+        """Fit each input as a first night would, without the gate, the replay or the store."""
+        config, entries = load_config(self.config), {}
+        with Runner(config) as runner:
+            for name in config.inputs:
+                job, cleaned = self.cleaned(name, as_of)
+                iid = check_iid(job, cleaned)
+                results = (cleaned, Verdict(), iid, fit(job, cleaned, iid, {}))
+                done = [runner.join(lambda result: result, each) for each in results]
+                entries[name] = publishable(decide(job, *done, {}), {}).entry
+        day = as_of or date(2100, 1, 1)
+        parameters = Parameters(1, str(day), config.unit, config.timezone, entries, {})
+        self.fitted = json.loads(json_file(parameters.to_json()))
+        return self
+
     def load(self, **options):
+        if self.fitted:
+            return nightfit.Inputs(self.fitted, **{"seed": 1, **options})
         return nightfit.load(self.store, **{"seed": 1, **options})
 
     def entry(self, name, **options):
@@ -155,10 +184,10 @@ class Project:
         files = (p for p in self.store.rglob("*") if p.is_file() and p.name not in of_runs)
         return {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
 
-    def cleaned(self, name):
+    def cleaned(self, name, as_of=None):
         """An input's job, and its records as the cleaning hands them on."""
         config = load_config(self.config)
-        sources = (SourceJob(config, each, None, None) for each in config.sources_of(name))
+        sources = (SourceJob(config, each, as_of, None) for each in config.sources_of(name))
         job = InputJob(config, name, None)
         return job, clean(job, {each.name: pull(each, locate_logs(each)) for each in sources})
 

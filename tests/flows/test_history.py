@@ -7,10 +7,10 @@ import sys
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.project import BOTH, CALLS, QUICK, SOURCE, TALK, Project, calls, command
+from tests.project import CALLS, GAMMA_BOTH, GAMMA_TALK, QUICK, SOURCE, Project, calls, command
 
 
-def drifting(project, top="", base=QUICK + SOURCE + TALK):
+def drifting(project, top="", base=QUICK + SOURCE + GAMMA_TALK):
     """Three steady weeks, and then talk times that are half as long again."""
     project.configure(top + base).write("logs/1.csv", calls(21, 150)).write(
         "logs/2.csv", calls(9, 150, first_day=21, mean=7.5)
@@ -59,7 +59,7 @@ def test_a_backfill_resumes_and_never_moves_latest_backwards(project, tmp_path_f
     # The same nights, from logs that end there, give the same models.
     short = (
         Project(tmp_path_factory.mktemp("short"))
-        .configure(QUICK + SOURCE + TALK)
+        .configure(QUICK + SOURCE + GAMMA_TALK)
         .write("logs/1.csv", calls(21, 150))
     )
     short("backfill", "--from", "2025-01-25", "--to", "2025-01-27")
@@ -67,7 +67,7 @@ def test_a_backfill_resumes_and_never_moves_latest_backwards(project, tmp_path_f
 
 
 def test_drift_says_what_it_does_to_the_wait_and_is_announced_once(project, web):
-    drifting(project, f'alerts = {{ webhook = "{web.url}/hook" }}\n', SOURCE + CALLS + TALK)
+    drifting(project, f'alerts = {{ webhook = "{web.url}/hook" }}\n', SOURCE + CALLS + GAMMA_TALK)
     for night in ("01-27", "01-29", "01-30"):
         project("run", "--as-of", f"2025-{night}")
     assert len(web.posts) == 1
@@ -91,7 +91,7 @@ def test_a_failing_webhook_never_loses_a_release_or_tells_its_address(project, w
     monkeypatch.setenv("HOOK", f"{web.url}/secret-token")
     monkeypatch.setattr("flows.support.http_client.BACKOFF_SECONDS", 0)
     project.configure(
-        'alerts = { webhook = "${HOOK}", on = ["published", "failed"] }\n' + BOTH
+        'alerts = { webhook = "${HOOK}", on = ["published", "failed"] }\n' + GAMMA_BOTH
     ).write("logs/1.csv", calls())
     web.refusals += [500] * 3
     result = project("run")
@@ -122,9 +122,9 @@ def test_on_drift_hold_keeps_the_old_model_until_promoted(project):
 
 
 def test_a_stale_source_and_a_new_column_are_reported(project):
-    project.configure(f'{QUICK}{SOURCE}max_age = "2 days"\n{TALK}').write("logs/1.csv", calls())(
-        "run", "--as-of", "2025-01-21"
-    )
+    project.configure(f'{QUICK}{SOURCE}max_age = "2 days"\n{GAMMA_TALK}').write(
+        "logs/1.csv", calls()
+    )("run", "--as-of", "2025-01-21")
     project("run", "--as-of", "2025-01-23")
     stale = project.entry("talk")["drift"]
     assert (stale["status"], stale["raised"], stale["evidence"][0]["topic"]) == (
@@ -142,7 +142,7 @@ def test_a_stale_source_and_a_new_column_are_reported(project):
 
 @pytest.fixture
 def three_releases(project):
-    project.configure(BOTH).write("logs/0.csv", calls())("run")
+    project.configure(GAMMA_BOTH).write("logs/0.csv", calls())("run")
     for day in (14, 15):
         project.write(f"logs/{day}.csv", calls(1, first_day=day).assign(end=None))("run", expect=3)
     return project

@@ -15,6 +15,7 @@ def verdicts(entry):
     return {each["figure"]: each["verdict"] for each in entry["last_check"]}
 
 
+@pytest.mark.endurance
 def test_a_slice_of_the_grid_is_right_or_warned_of():
     found = run([Operation.drawn(seed) for seed in range(20)], replays=False)
     steady = [each for each in found if each.operation.course == "steady"]
@@ -57,7 +58,7 @@ def test_a_recent_regime_is_one_line_and_no_warning(project):
 
 def test_a_forecast_is_deliberate_and_an_ill_suited_family_is_not(project):
     config = f'{QUICK}{SOURCE}{CALLS}per_day = 200\n{TALK}families = ["uniform"]'
-    project.configure(config).write("logs/1.csv", calls())("run")
+    project.configure(config).write("logs/1.csv", calls()).fit()
     assert (verdicts(project.entry("calls"))["per_day"], project.entry("calls")["warnings"]) == (
         "corrected",
         [],
@@ -99,7 +100,7 @@ def test_a_joint_input_keeps_whole_numbers_and_totals_and_says_what_it_loses(pro
         }
     )
     joint = f'[inputs.j]\nkind = "joint"\nsource = "log"\ncolumns = {list(log)}\n'
-    project.configure(QUICK + SOURCE + joint).write("logs/1.csv", log)("run")
+    project.configure(QUICK + SOURCE + joint).write("logs/1.csv", log).fit()
     for inputs in (project.load(), project.load().varied(1, replicate=3)):
         drawn = pd.DataFrame(inputs["j"].sample(20_000))
         assert (drawn.total >= drawn.wait + drawn.talk).all()

@@ -14,14 +14,14 @@ import nightfit
 from flows.extract import sql_dialects
 from nightfit.errors import SourceError, TransientError
 from tests import servers
-from tests.project import QUICK, SOURCE, TALK, calls, minutes
+from tests.project import GAMMA_TALK, QUICK, SOURCE, calls, minutes
 from tests.servers import PASSWORD
 
 LOG = calls(per_day=40)
 
 
 def at(url, more=""):
-    return f'{QUICK}[sources.log]\npath = "{url}"\n{more}{TALK}'
+    return f'{QUICK}[sources.log]\npath = "{url}"\n{more}{GAMMA_TALK}'
 
 
 def test_credentials_follow_a_redirect_only_within_their_origin(project, web):
@@ -57,7 +57,9 @@ def test_the_same_path_on_two_ftp_hosts(project):
     project.write("a/calls.csv", LOG).write("b/calls.csv", second)
     with servers.ftp(project.folder / "a") as one, servers.ftp(project.folder / "b") as other:
         paths = f'["{one}/calls.csv", "{other}/calls.csv"]'
-        observations, _ = project.configure(f"[sources.log]\npath = {paths}\n{TALK}").observe()
+        observations, _ = project.configure(
+            f"[sources.log]\npath = {paths}\n{GAMMA_TALK}"
+        ).observe()
     assert len(observations.values) == len(LOG) + len(second)
 
 
@@ -102,7 +104,7 @@ def test_s3_conflicts_are_retried_and_the_store_takes_variables(project, s3, mon
             top = (
                 'store = "s3://bucket/${SITE}"\nstore_options = { endpoint_url = "${ENDPOINT}" }\n'
             )
-            project.configure(top + QUICK + SOURCE + TALK)("run")
+            project.configure(top + QUICK + SOURCE + GAMMA_TALK)("run")
             assert {"parameters.json", "latest.json"} <= proxy.refused
             assert nightfit.load(f"s3://bucket/{site}")["talk"].mean() == pytest.approx(5, rel=0.1)
             for name in ("latest.json", "index.html"):
@@ -124,7 +126,7 @@ class Database:
                 connection.exec_driver_sql(statement)
 
     def config(self, more='table = "odd"'):
-        return f'window = "1 week"\n[sources.log]\nurl = "{self.url}"\n{more}\n{TALK}'
+        return f'window = "1 week"\n[sources.log]\nurl = "{self.url}"\n{more}\n{GAMMA_TALK}'
 
 
 @pytest.fixture(params=["postgres", "mariadb"])

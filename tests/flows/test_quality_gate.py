@@ -17,11 +17,11 @@ from checks.quality.verdict import Scope, Topic
 from checks.records import Reason
 from flows.extract.values.column import Column as TypedColumn
 from flows.transform.record_columns import RecordColumns, sample_records
-from tests.project import BOTH, QUICK, SOURCE, TALK, calls
+from tests.project import GAMMA_BOTH, GAMMA_TALK, QUICK, SOURCE, calls
 
 LOG = calls(7, 60)
 SIZE = len(LOG)
-QUICK_TALK = TALK + 'families = ["gamma"]\nsplit_by = []\n'
+QUICK_TALK = GAMMA_TALK + "split_by = []\n"
 WITH_SUITE = f'{QUICK}{SOURCE}id = "id"\nsuite = "suite.json"\n{QUICK_TALK}'
 
 
@@ -70,7 +70,7 @@ def test_the_built_in_suite_counts_the_faults_in_the_records(project):
 
 
 def test_the_library_opens_what_a_release_keeps(project):
-    project.configure(BOTH).write("logs/1.csv", LOG)("run")
+    project.configure(GAMMA_BOTH).write("logs/1.csv", LOG)("run")
     project.write("logs/2.csv", calls(1, 60, first_day=7))("run")
     suites = sorted((project.release() / "quality/inputs/talk").glob("*.suite.json"))
     assert [path.name.split(".")[0] for path in suites] == [
@@ -147,7 +147,7 @@ def test_ids_that_are_not_unique_give_one_warning(project):
 def test_the_librarys_verdict_is_what_decides(project, monkeypatch):
     refusal = {"success": False, "result": {}}
     monkeypatch.setattr(expect.ExpectColumnValuesToNotBeNull, "_validate", lambda *_, **__: refusal)
-    project.configure(BOTH).write("logs/1.csv", LOG)("run", expect=3)
+    project.configure(GAMMA_BOTH).write("logs/1.csv", LOG)("run", expect=3)
     assert not project.store.exists()
 
 

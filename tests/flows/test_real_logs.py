@@ -12,6 +12,8 @@ from benchmarks.real_queues import drawn
 from modeling.queueing import waits
 from tests.project import QUICK, ROOT, Project, command
 
+pytestmark = pytest.mark.endurance
+
 
 @pytest.fixture
 def example(tmp_path, reference_data):
@@ -179,6 +181,15 @@ def refreshed(request, example, tmp_path):
     return entries
 
 
+def assert_last_input_has_mean(project, mean, rel):
+    """The whole log has the known mean, and the model has that of the days that it describes."""
+    *_, name = project.load()
+    seen, entry = project.observe(name)[0], project.entry(name)
+    described = seen.days >= np.datetime64(entry["period"]["first_day"]).astype(int)
+    assert seen.values.mean() == pytest.approx(mean, rel=rel)
+    assert entry["summary"]["mean"] == pytest.approx(seen.values[described].mean(), rel=rel)
+
+
 def test_us_bank(refreshed):
     project, (calls,) = refreshed("us_bank")
     (arrivals,) = project.load().values()
@@ -194,15 +205,15 @@ def test_ems_units(refreshed):
 
 
 def test_ev_charging(refreshed):
-    _, (plug_ins, connected) = refreshed("ev_charging")
+    project, (plug_ins, _) = refreshed("ev_charging")
     assert plug_ins["records"]["used"] == 6_878
-    assert connected["summary"]["mean"] == pytest.approx(690, rel=0.05)
+    assert_last_input_has_mean(project, 690, 0.05)
 
 
 def test_nasa_ipsc(refreshed):
-    _, (starts, run_time) = refreshed("nasa_ipsc")
+    project, (starts, _) = refreshed("nasa_ipsc")
     assert starts["summary"]["per_day"] == pytest.approx(198, rel=0.01)
-    assert run_time["summary"]["mean"] == pytest.approx(12.75, rel=0.01)
+    assert_last_input_has_mean(project, 12.75, 0.01)
 
 
 def test_machine_status(refreshed, reference_data):

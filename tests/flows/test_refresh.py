@@ -288,7 +288,7 @@ def test_groups_their_mix_and_a_hidden_column(project):
 def test_the_current_regime_is_fitted_and_said(project):
     project.configure(BOTH).write("logs/1.csv", calls(21, 200)).write(
         "logs/2.csv", calls(14, 300, first_day=21, mean=8)
-    )("run")
+    ).fit()
     assert project.load()["talk"].mean() == pytest.approx(8, rel=0.03)
     assert project.load()["calls"].expected(0, 1440) == pytest.approx(300, rel=0.04)
     assert all("on 2025-01-27" in project.entry(name)["reason"] for name in ("talk", "calls"))
@@ -296,7 +296,7 @@ def test_the_current_regime_is_fitted_and_said(project):
 
 def test_excluded_dates_are_not_observed_time(project):
     log = pd.concat([calls(5), calls(1, 900, first_day=5), calls(8, first_day=6)])
-    project.configure('exclude_dates = ["2025-01-11"]\n' + BOTH).write("logs/1.csv", log)("run")
+    project.configure('exclude_dates = ["2025-01-11"]\n' + BOTH).write("logs/1.csv", log).fit()
     assert project.load()["calls"].expected(0, 7 * 1440) == pytest.approx(700, rel=0.06)
     assert project.entry("calls")["records"]["excluded"]["excluded_date"] > 800
 
@@ -312,7 +312,7 @@ def test_a_timetable_with_deviations_and_no_shows(project):
     )
     project.configure(f'{SOURCE}{CALLS}scheduled = "due"\n').write(
         "logs/1.csv", pd.DataFrame({"due": due, "start": came})
-    )("run")
+    ).fit()
     model, visits = project.entry("calls")["model"], project.load()["calls"]
     assert (len(model["timetable"]["times"]), set(model["timetable"]["counts"])) == (90, {1})
     assert (model["no_show"], model["deviation"]["mean"]) == pytest.approx((0.1, -5), rel=0.25)

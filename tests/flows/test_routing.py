@@ -51,12 +51,12 @@ def test_drawn_cases_are_the_logs_by_group_and_by_the_step_before(project):
 
 def test_cases_cut_by_the_logs_edges_neither_end_nor_begin_there(project):
     log = between(orders(-60, 100, hours_a_step=96), 0, 40)
-    project.configure(CONFIG).write("logs/1.csv", log)("run")
+    project.configure(CONFIG).write("logs/1.csv", log).fit()
     truth = {"cut": 1, "test": 1.433, "mend": 0.433, "pack": 0.783}
     assert len(log) / log.order.nunique() < 0.85 * sum(truth.values())
     assert visits(project.load()["route"]) == pytest.approx(truth, rel=0.07)
     assert "cut cases short" in project.entry("route")["corrections"][0]
-    project.configure(CONFIG + "still_open = false\n")("run")
+    project.configure(CONFIG + "still_open = false\n").fit()
     steps = project.entry("route")["summary"]["steps_per_case"]
     assert steps == pytest.approx(len(log) / log.order.nunique(), rel=0.01)
 
@@ -67,14 +67,14 @@ def test_an_export_of_finished_cases_is_taken_as_whole(project):
     log = inside[
         inside.groupby("order").step.transform("size") == inside.order.map(log.order.value_counts())
     ]
-    project.configure(CONFIG).write("logs/1.csv", log)("run")
+    project.configure(CONFIG).write("logs/1.csv", log).fit()
     steps = project.entry("route")["summary"]["steps_per_case"]
     assert steps == pytest.approx(len(log) / log.order.nunique(), rel=0.02)
 
 
 def test_an_excluded_day_makes_no_false_step(project):
     project.configure(CONFIG + 'exclude_dates = ["2025-01-20"]\n')
-    project.write("logs/1.csv", orders(hours_a_step=20))("run")
+    project.write("logs/1.csv", orders(hours_a_step=20)).fit()
     assert set(project.load()["route"].probabilities("cut")) == {"test"}
 
 
@@ -94,7 +94,7 @@ def test_init_proposes_it_for_an_event_log(project):
 def test_tied_steps_of_a_log_that_is_written_newest_first(project):
     log = orders(days=10).sort_index()
     log["at"] = log["at"].mask(log.step == "test").ffill()
-    project.configure(CONFIG).write("logs/1.csv", log[::-1])("run")
+    project.configure(CONFIG).write("logs/1.csv", log[::-1]).fit()
     route = project.load()["route"]
     assert (route.probabilities(None), route.probabilities("cut")) == ({"cut": 1}, {"test": 1})
 

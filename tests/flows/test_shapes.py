@@ -88,15 +88,13 @@ def test_daily_counts(project):
 def test_a_missing_row_is_closed_zero_or_unobserved(project):
     project.configure(QUICK + SOURCE + COUNTS)
     log = report()
-    project.write("logs/1.csv", log[log["at"].dt.day != 15])("run")
+    project.write("logs/1.csv", log[log["at"].dt.day != 15]).fit()
     assert_is_the_reports_rate(project.load()["calls"])
     assert "20 as unobserved" in project.entry("calls")["reason"]
-    project.configure(f'{QUICK}{SOURCE}{COUNTS}missing_rows = "zero"\n')("run")
+    project.configure(f'{QUICK}{SOURCE}{COUNTS}missing_rows = "zero"\n').fit()
     assert project.entry("calls")["summary"]["per_day"] == pytest.approx(19 * 960 / 28, rel=0.03)
     sparse = report(140, level=0.02)
-    project.configure(QUICK + SOURCE + COUNTS).write("logs/1.csv", sparse[sparse.offered > 0])(
-        "run"
-    )
+    project.configure(QUICK + SOURCE + COUNTS).write("logs/1.csv", sparse[sparse.offered > 0]).fit()
     assert project.load()["calls"].expected(0, 7200) == pytest.approx(
         sparse.offered.sum() / 20, rel=0.02
     )
@@ -135,7 +133,7 @@ def test_an_average_gives_a_weighted_mean_and_no_spread(project):
     assert handle_time.variance() == pytest.approx(handle_time.mean() ** 2)
     assert 60 * handle_time.sample(20_000, at=9 * 60).mean() == pytest.approx(200, rel=0.05)
     assert "Set cv" in project.entry("aht_seconds")["warnings"][0]
-    project.configure(project.config.read_text() + "cv = 1.5\n")("run")
+    project.configure(project.config.read_text() + "cv = 1.5\n").fit()
     assert project.entry("aht_seconds")["summary"]["sd"] == pytest.approx(1.5 * handle_time.mean())
 
 

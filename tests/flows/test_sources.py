@@ -10,7 +10,7 @@ import sqlalchemy as sql
 
 import nightfit
 from nightfit.errors import SourceError, TransientError
-from tests.project import CALLS, QUICK, SOURCE, TALK, calls, minutes
+from tests.project import CALLS, GAMMA_TALK, QUICK, SOURCE, calls, minutes
 from tests.servers import PASSWORD, free_port
 
 LOG = calls(days=28, per_day=40)
@@ -43,7 +43,7 @@ def test_sqlite_is_asked_only_for_the_window(project, as_of, timestamps):
     with sqlite3.connect(project.folder / "calls.db") as database:
         log.to_sql('the "calls"', database, index=False)
     observations, audit = project.configure(
-        f"""{WEEK}[sources.log]\nurl = "sqlite:///calls.db"\ntable = 'the "calls"'\n{TALK}"""
+        f"""{WEEK}[sources.log]\nurl = "sqlite:///calls.db"\ntable = 'the "calls"'\n{GAMMA_TALK}"""
     ).observe(as_of=as_of)
     assert observations.values == pytest.approx(minutes(LAST_WEEK))
     assert audit.records.read < len(LOG) / 2
@@ -61,7 +61,9 @@ def test_a_wrong_database_is_a_clear_error_and_changes_nothing(project, url, tab
     with sqlite3.connect(project.folder / "calls.db") as database:
         LOG.to_sql("calls", database, index=False)
     with pytest.raises(SourceError, match=r"sources\.log"):
-        project.configure(f'[sources.log]\nurl = "{url}"\ntable = "{table}"\n{TALK}').observe()
+        project.configure(
+            f'[sources.log]\nurl = "{url}"\ntable = "{table}"\n{GAMMA_TALK}'
+        ).observe()
     assert not (project.folder / "lost.db").exists()
     assert len(pd.read_sql("select * from calls", database)) == len(LOG)
 
@@ -78,7 +80,7 @@ def test_postgresql_with_bound_parameters_and_a_secret_password(project, postgre
     query = """select * from calls where kind not like '%:x' and start::date > '2000-01-01';"""
     project.configure(
         f'{WEEK}{QUICK}[sources.log]\nurl = "postgresql://tester:${{DB}}@{postgres}"\n'
-        f'query = """{query}"""\n{TALK}'
+        f'query = """{query}"""\n{GAMMA_TALK}'
     )
     assert "DB is not set" in project("run", expect=2).err
     statements = []
@@ -105,7 +107,7 @@ def test_a_database_that_is_down_is_a_passing_fault(project):
     with pytest.raises(TransientError, match="cannot be reached"):
         project.configure(
             f'[sources.log]\nurl = "postgresql://u:p@127.0.0.1:{free_port()}/d"\ntable = "t"\n'
-            f"{TALK}"
+            f"{GAMMA_TALK}"
         ).observe()
 
 
@@ -115,7 +117,7 @@ def test_logs_and_the_store_in_s3(project, s3):
 
     put("logs/1.csv", LOG)
     project.configure(
-        f'store = "s3://bucket/published"\n{QUICK}[sources.log]\npath = "s3://bucket/logs/*.csv"\n{TALK}'
+        f'store = "s3://bucket/published"\n{QUICK}[sources.log]\npath = "s3://bucket/logs/*.csv"\n{GAMMA_TALK}'
     )("run")
     assert "Nothing new" in project("run").out
     put("logs/2.csv", calls(1, 40, first_day=28))
@@ -128,7 +130,7 @@ def test_logs_and_the_store_in_s3(project, s3):
     project("prune", "--keep", 1)
     assert project("verify", "--json").json["releases"] == [2]
     with pytest.raises(SourceError, match="no file matches"):
-        project.configure(f'[sources.log]\npath = "s3://bucket/lost/*"\n{TALK}').observe()
+        project.configure(f'[sources.log]\npath = "s3://bucket/lost/*"\n{GAMMA_TALK}').observe()
 
 
 def test_http_is_retried_and_a_source_that_stays_down_holds_its_inputs_only(
@@ -139,7 +141,7 @@ def test_http_is_retried_and_a_source_that_stays_down_holds_its_inputs_only(
         f'[sources.far]\npath = "{web.url}/far.csv?key=${{TOKEN}}"\nheaders = '
         f'{{ Authorization = "Bearer ${{TOKEN}}" }}\n'
     )
-    project.configure(QUICK + SOURCE + remote + CALLS + TALK.replace('"log"', '"far"')).write(
+    project.configure(QUICK + SOURCE + remote + CALLS + GAMMA_TALK.replace('"log"', '"far"')).write(
         "logs/1.csv", LOG
     ).write("far.csv", LOG)
     web.refusals += [503, 429]

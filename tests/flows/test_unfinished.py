@@ -73,7 +73,7 @@ def test_an_export_whose_ends_have_stopped_is_held(project):
 def test_a_log_of_finished_jobs_gets_the_true_mean_and_rate(project, cut_by_end):
     log = ward(70).dropna()
     log = log[log.end >= stamps([25])[0]] if cut_by_end else log
-    project.configure(CONFIG + CALLS).write("logs/1.csv", log)("run")
+    project.configure(CONFIG + CALLS).write("logs/1.csv", log).fit()
     stay, arrivals = project.entry("talk"), project.entry("calls")
     assert stay["summary"]["mean"] == pytest.approx(7, rel=0.06)
     assert arrivals["summary"]["per_day"] == pytest.approx(60, rel=0.04)
@@ -111,7 +111,7 @@ def test_the_time_since_each_machines_last_failure_counts(project):
     machine, day = np.nonzero(failures < 56)[0], failures[failures < 56]
     gap = '[inputs.up]\nkind = "gap"\nsource = "log"\ntime = "at"\nkey = "machine"\n'
     log = pd.DataFrame({"machine": machine, "at": stamps(day)}).sort_values("at")
-    project.configure(f'unit = "days"\n{QUICK}{SOURCE}{gap}').write("logs/1.csv", log)("run")
+    project.configure(f'unit = "days"\n{QUICK}{SOURCE}{gap}').write("logs/1.csv", log).fit()
     entry = project.entry("up")
     assert entry["summary"]["mean"] == pytest.approx(20, rel=0.08)
     assert entry["period"]["first_day"] == "2025-01-06"
@@ -159,7 +159,7 @@ def test_groups_in_a_log_of_finished_jobs_get_their_own_absent_ones(project):
     log = pd.concat([ward(mean=1).assign(kind="quick"), ward(mean=12).assign(kind="slow")]).dropna()
     kind = '[inputs.kind]\nkind = "category"\nsource = "log"\ncolumn = "kind"\n'
     config = f'{CONFIG}split_by = "kind"\n{CALLS}split_by = "kind"\n{kind}'
-    inputs = project.configure(config).write("logs/1.csv", log)("run") and project.load()
+    inputs = project.configure(config).write("logs/1.csv", log).fit().load()
     assert inputs["talk"].group(kind="quick").mean() == pytest.approx(1, rel=0.05)
     assert inputs["talk"].group(kind="slow").mean() == pytest.approx(12, rel=0.1)
     assert inputs["calls"].group(kind="slow").expected(0, 7) == pytest.approx(7 * 60, rel=0.06)
@@ -167,7 +167,7 @@ def test_groups_in_a_log_of_finished_jobs_get_their_own_absent_ones(project):
 
 
 def test_a_first_release_tells_of_stays_that_have_just_doubled(project):
-    project.configure(CONFIG).write("logs/1.csv", ward(66, change=2))("run")
+    project.configure(CONFIG).write("logs/1.csv", ward(66, change=2)).fit()
     entry = project.entry("talk")
     assert entry["summary"]["mean"] > 12 or "would give" in " ".join(entry["warnings"])
 

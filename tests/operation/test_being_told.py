@@ -14,9 +14,19 @@ from prometheus_client.parser import text_string_to_metric_families
 from reports.store.runs import timestamp
 from reports.store.store import Store
 from tests import servers
-from tests.project import BOTH, MONDAY, NIGHTFIT, QUICK, SOURCE, TALK, Project, calls, told
+from tests.project import (
+    GAMMA_BOTH,
+    GAMMA_TALK,
+    MONDAY,
+    NIGHTFIT,
+    QUICK,
+    SOURCE,
+    Project,
+    calls,
+    told,
+)
 
-CONFIG = QUICK + SOURCE + TALK
+CONFIG = QUICK + SOURCE + GAMMA_TALK
 TODAY = (pd.Timestamp(datetime.now(UTC).date()) - MONDAY).days
 
 
@@ -76,7 +86,9 @@ def test_a_killed_run(project, web, hook, silent_port):
 def test_a_refresh_that_hangs_is_stopped(project, web, hook, silent_port):
     project.configure(hook + CONFIG).write("logs/1.csv", calls())("run")
     hung = SOURCE.replace("logs/*", f"http://127.0.0.1:{silent_port}/a") + 'timeout = "1 hour"\n'
-    project.configure(hook + 'compute = { workers = 1, timeout = "2 seconds" }\n' + hung + TALK)
+    project.configure(
+        hook + 'compute = { workers = 1, timeout = "2 seconds" }\n' + hung + GAMMA_TALK
+    )
     done = subprocess.run([*NIGHTFIT, "run"], cwd=project.folder, capture_output=True, timeout=120)
     assert done.returncode == 2
     assert_failure_shows(project, web, "was stopped after 2 seconds")
@@ -85,13 +97,13 @@ def test_a_refresh_that_hangs_is_stopped(project, web, hook, silent_port):
 def test_a_server_that_hangs_holds_its_inputs(project, web, hook, silent_port):
     project.configure(hook + CONFIG).write("logs/1.csv", calls())("run")
     hung = SOURCE.replace("logs/*", f"http://127.0.0.1:{silent_port}/a") + 'timeout = "100 ms"\n'
-    result = project.configure(hook + QUICK + hung + TALK)("run", expect=3)
+    result = project.configure(hook + QUICK + hung + GAMMA_TALK)("run", expect=3)
     assert "did not answer within its timeout of 100 ms" in result.err
     assert told(web) == ["held"]
 
 
 def test_a_stopped_export_is_told_once_and_raises_no_alarm_when_it_resumes(project, web, hook):
-    project.configure(hook + BOTH).write("logs/1.csv", calls(28)).night(28)
+    project.configure(hook + GAMMA_BOTH).write("logs/1.csv", calls(28)).night(28)
     assert "its export has stopped" in project.night(29).err
     project.night(30)
     assert "its export has stopped" in project("status", expect=5).out
@@ -129,7 +141,9 @@ def test_what_a_backfill_finds_is_told_by_the_next_night(project, web, hook):
 
 def test_a_quiet_sunday_is_a_run_and_no_release(project, web, hook):
     log = calls(27)
-    project.configure(hook + BOTH).write("logs/1.csv", log[log.start.dt.day_of_week < 6]).night(27)
+    project.configure(hook + GAMMA_BOTH).write(
+        "logs/1.csv", log[log.start.dt.day_of_week < 6]
+    ).night(27)
     assert "Nothing new" in project.night(28).out
     status = project("status", "--json").json
     assert (status["version"], status["last_run"]["result"]) == (1, "unchanged")

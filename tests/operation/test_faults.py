@@ -16,9 +16,11 @@ import pytest
 import nightfit
 from reports.store.store import Store
 from tests import servers
-from tests.project import NIGHTFIT, QUICK, ROOT, SOURCE, TALK, Project, calls, command
+from tests.project import GAMMA_TALK, NIGHTFIT, QUICK, ROOT, SOURCE, Project, calls, command
 
-CONFIG = QUICK + SOURCE + TALK
+pytestmark = pytest.mark.endurance
+
+CONFIG = QUICK + SOURCE + GAMMA_TALK
 NIGHT = calls(1, first_day=14)
 KILL_POINTS = 19
 
@@ -41,7 +43,6 @@ def assert_recovers(project, version=2):
     assert not list(project.store.glob(".*"))
 
 
-@pytest.mark.endurance
 def test_sigkill_at_every_stage_of_a_publish(due, tmp_path_factory):
     copies = [
         Project(shutil.copytree(due.folder, tmp_path_factory.mktemp("killed") / "copy"))
@@ -61,7 +62,6 @@ def test_sigkill_at_every_stage_of_a_publish(due, tmp_path_factory):
     assert states == {(1, False), (1, True), (2, True)}
 
 
-@pytest.mark.endurance
 @pytest.mark.parametrize("largest_file", [100, 30_000])
 def test_files_that_cannot_grow(due, largest_file):
     def limit():
@@ -104,7 +104,6 @@ def test_a_full_disk(project):
         subprocess.run(["umount", project.store], check=True)
 
 
-@pytest.mark.endurance
 @pytest.mark.parametrize(
     "caches", [("one", "one"), ("one", "another")], ids=["one machine", "two machines"]
 )
@@ -231,7 +230,6 @@ def test_a_version_in_s3_is_claimed_by_a_conditional_write(due, s3):
     )
 
 
-@pytest.mark.endurance
 @pytest.mark.parametrize("lost_at", [b"000002/report.html", b"PUT /bucket/published/latest.json"])
 def test_an_s3_store_lost_in_the_middle_of_a_publish(project, s3, lost_at):
     def run():

@@ -10,9 +10,9 @@ import pytest
 import dev
 import nightfit
 from nightfit.store import StoreReader
-from tests.project import NIGHTFIT, QUICK, ROOT, SOURCE, TALK, calls
+from tests.project import GAMMA_TALK, NIGHTFIT, QUICK, ROOT, SOURCE, calls
 
-CONFIG = QUICK + SOURCE + TALK
+CONFIG = QUICK + SOURCE + GAMMA_TALK
 
 
 def test_each_rename_outlasts_a_sharing_violation(project, monkeypatch):
@@ -65,7 +65,7 @@ import flows.cli, loky
 del os.fork, os.killpg, signal.SIGALRM, signal.pthread_kill
 flows.cli.main()
 """
-    project.configure(SOURCE + TALK).write("logs/1.csv", calls())
+    project.configure(SOURCE + GAMMA_TALK).write("logs/1.csv", calls())
     subprocess.run([sys.executable, "-c", program, "run"], cwd=project.folder, check=True)
     assert project.load().version == 1
 

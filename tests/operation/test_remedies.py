@@ -11,9 +11,9 @@ import pytest
 from flows.config.project import load_config
 from nightfit.errors import NightfitError
 from tests import servers
-from tests.project import BOTH, CALLS, QUICK, ROOT, SOURCE, TALK, calls, stretched
+from tests.project import CALLS, GAMMA_BOTH, GAMMA_TALK, QUICK, ROOT, SOURCE, calls, stretched
 
-CONFIG = QUICK + SOURCE + TALK
+CONFIG = QUICK + SOURCE + GAMMA_TALK
 PAGE = (ROOT / "docs/alarms.md").read_text()
 ROWS = {
     row[0]: row[1]
@@ -81,7 +81,7 @@ def test_a_rare_event(project):
 def test_a_renamed_column(running):
     running.write("logs/new.csv", NIGHT.rename(columns={"end": "Ende"}))("run", expect=3)
     second = '[sources.new]\npath = "logs/new*"\ncolumns = { end = "Ende" }\n'
-    both = TALK.replace('"log"', '["log", "new"]')
+    both = GAMMA_TALK.replace('"log"', '["log", "new"]')
     running.configure(QUICK + SOURCE.replace("*", "1*") + second + both)("run")
     assert running.entry("talk")["records"]["used"] == len(LOG) + len(NIGHT)
 
@@ -96,7 +96,7 @@ def test_constant_values(project):
 
 @remedy("Your own suite failed", "lower severity")
 def test_a_suite_that_should_not_hold(running):
-    running.configure(QUICK + SOURCE + 'suite = "suite.json"\n' + TALK)
+    running.configure(QUICK + SOURCE + 'suite = "suite.json"\n' + GAMMA_TALK)
     kinds = {"column": "kind", "value_set": ["a"]}
     for severity, status in (("critical", 3), ("warning", 0)):
         expectation = {"type": "expect_column_values_to_be_in_set", "kwargs": kinds}
@@ -153,7 +153,7 @@ def test_rising_dirt(running):
 @remedy("A source is stale", "Restart")
 @remedy("A source's export has stopped", "Restart", "exclude_dates")
 def test_a_silent_source(running):
-    running.configure(QUICK + SOURCE + 'max_age = "1 day"\n' + TALK).night(16)
+    running.configure(QUICK + SOURCE + 'max_age = "1 day"\n' + GAMMA_TALK).night(16)
     running("status", expect=4)
     running.configure(CONFIG).night(16)
     running("status", expect=5)
@@ -232,9 +232,9 @@ def test_freeing_space(running):
 @remedy("The refresh was stopped", "compute.timeout")
 def test_a_time_limit_that_is_too_short(running):
     limited = 'default_replays = false\ncompute = {{ workers = 1, timeout = "{}" }}\n'
-    running.write("logs/2.csv", NIGHT).configure(limited.format("1 ms") + SOURCE + TALK)
+    running.write("logs/2.csv", NIGHT).configure(limited.format("1 ms") + SOURCE + GAMMA_TALK)
     assert "raise compute.timeout" in running("run", expect=2).err
-    running.configure(limited.format("1 hour") + SOURCE + TALK)("run")
+    running.configure(limited.format("1 hour") + SOURCE + GAMMA_TALK)("run")
 
 
 @remedy("The Dask cluster cannot take work", "remove `compute.dask`")
@@ -243,7 +243,7 @@ def test_no_dask_cluster(running, monkeypatch):
 
     monkeypatch.setattr(runners, "CLUSTER_WAIT_SECONDS", 0.1)
     dask = f'compute.dask = "tcp://127.0.0.1:{servers.free_port()}"\n'
-    config = load_config(running.configure(dask + SOURCE + TALK).config)
+    config = load_config(running.configure(dask + SOURCE + GAMMA_TALK).config)
     with pytest.raises(NightfitError, match="cannot take work"), runners.DaskRunner(config):
         pass
     running.configure(CONFIG)("run")
@@ -253,7 +253,7 @@ def test_no_dask_cluster(running, monkeypatch):
 def test_a_replay_that_abnormal_days_spoil(project):
     log, jammed = calls(56, 200), [8, 9, 14, 17, 23, 28]
     project.write("logs/1.csv", stretched(log, np.where(log.start.dt.day.isin(jammed), 2.5, 1)))
-    config = BOTH.replace("default_replays = false\n", "")
+    config = GAMMA_BOTH.replace("default_replays = false\n", "")
     project.configure(config)("run")
     assert error_in_the_wait(project) > 0.5
     dates = [f"2025-{month:02}-{day:02}" for month in (1, 2) for day in jammed]

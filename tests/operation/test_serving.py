@@ -11,9 +11,19 @@ import pytest
 from flows.config.project import load_config
 from flows.extract.locate import locate
 from flows.support import version
-from tests.project import BOTH, CALLS, MONDAY, QUICK, SOURCE, TALK, calls, stretched, told
+from tests.project import (
+    CALLS,
+    GAMMA_BOTH,
+    GAMMA_TALK,
+    MONDAY,
+    QUICK,
+    SOURCE,
+    calls,
+    stretched,
+    told,
+)
 
-CONFIG = QUICK + SOURCE + TALK
+CONFIG = QUICK + SOURCE + GAMMA_TALK
 HOLD = 'on_drift = "hold"\n'
 TODAY = datetime.now(UTC).date()
 
@@ -53,7 +63,7 @@ def test_a_rollback_outlasts_the_sliding_window_until_the_logs_change(project, s
         with sqlite3.connect(project.folder / "db") as database:
             log.to_sql("t", database, index=False, if_exists="append")
 
-    project.configure('window = "2 weeks"\n' + QUICK + source + TALK)
+    project.configure('window = "2 weeks"\n' + QUICK + source + GAMMA_TALK)
     deliver(1, calls())
     project.night(14)
     deliver(2, calls(1, first_day=14))
@@ -116,7 +126,7 @@ def test_an_edit_that_ends_a_hold_is_announced(project, web):
 def test_a_rotated_file_is_older_than_the_log(project):
     log = calls()
     still_open = log.assign(end=log.end.mask(log.index % 5 == 0))
-    project.configure(QUICK + SOURCE + 'id = "id"\n' + TALK)
+    project.configure(QUICK + SOURCE + 'id = "id"\n' + GAMMA_TALK)
     project.write("logs/calls.csv.2", stretched(log, 3)).write("logs/calls.csv.1", still_open)
     project.write("logs/calls.csv", log[log.index % 5 == 0])("run")
     assert project.entry("talk")["records"]["used"] == len(log)
@@ -193,9 +203,9 @@ def test_a_renamed_sources_cache_is_removed(project):
     def cached():
         return len(list((project.folder / ".nightfit-cache").rglob("*.parquet")))
 
-    project.configure(BOTH).write("logs/1.csv", calls())("run")
+    project.configure(GAMMA_BOTH).write("logs/1.csv", calls())("run")
     before = cached()
-    project.configure(BOTH.replace(".log]", ".other]").replace('"log"', '"other"'))("run")
+    project.configure(GAMMA_BOTH.replace(".log]", ".other]").replace('"log"', '"other"'))("run")
     assert cached() == before
 
 
