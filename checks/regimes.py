@@ -102,7 +102,7 @@ def current_regime(data: DailyData, follow: bool = True, seed: int = 0) -> Regim
     for name, signal in others.items() if follow else ():
         left = signal[signal.days >= (since or data.days[0])]
         found = segment(left, share_of(name, names), OVERWHELMING)
-        since = _lasting_since(found, data.is_settled)[0] or since
+        since = _lasting_since(found, _settling(found, data))[0] or since
     since = since if follow else None
     if main:
         regime = _with_recent_shift(regime, main[main.days >= (since or data.days[0])])
@@ -116,17 +116,26 @@ def _of_main_signal(
     found: Segmentation, data: DailyData, regime: Regime
 ) -> tuple[int | None, Regime]:
     """The day from which to fit, and what there is to say of the volume or the mean."""
-    steps, (since, recurrence) = found.steps, _lasting_since(found, data.is_settled)
+    signal, steps, settled = found.signal, found.steps, _settling(found, data)
+    since, recurrence = _lasting_since(found, settled)
     if found.trend:
         return since, replace(regime, changes=steps[:-1], trend=found.trend)
     regime = replace(regime, changes=steps, recurrence=recurrence)
     if recurrence or not steps:
         return since, regime
-    too_new = not _has_lasted(found.signal, steps[-1], data.is_settled)
-    came_back = len(steps) > 1 and found.signal.gap(steps[-2].before, steps[-1].after) < 1
+    too_new, kept = not _has_lasted(signal, steps[-1], settled), signal.days >= (since or 0)
+    fitted = float(np.average(signal.values[kept], weights=signal.weights[kept]))
+    came_back = len(steps) > 1 and all(
+        signal.gap(steps[-1].after, level) < 1 for level in (steps[-2].before, fitted)
+    )
     if (too_new and not came_back) or (regime.pooled_by_config and (too_new or since)):
         regime = replace(regime, unfollowed=steps[-1])
     return since, regime
+
+
+def _settling(found: Segmentation, data: DailyData) -> Callable[[int], bool]:
+    """Whether enough has followed a day. Days that are back at the earlier level do not count."""
+    return lambda day: data.is_settled(day + found.days_back)
 
 
 def _lasting_since(

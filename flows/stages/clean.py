@@ -14,7 +14,7 @@ from flows.inputs.pulled import PulledSource
 from flows.kinds.catalogue import kind_of
 from flows.stages import log
 from flows.transform import idle_settings
-from flows.transform.days import daily_counts_of, immature_days, with_dirt, without_days
+from flows.transform.days import daily_counts_of, dirt_of, immature_days, without_days
 from flows.transform.observations import Audit
 from flows.transform.observe import unused_columns_of
 from flows.transform.record_columns import RecordColumns, sample_records
@@ -86,8 +86,11 @@ def with_days(job: InputJob, cleaned: CleanedInput) -> CleanedInput:
     kind, seen, audit, window = kind_of(job), cleaned.observations, cleaned.audit, cleaned.window
     if window and window.start < window.end and seen.days is not None:
         first, counts = daily_counts_of(seen, window, cleaned.archive)
-        days = Days.of(first, counts, job.excluded_days, cleaned.atypical_days, kind.may_close)
-        days = kind.with_values(with_dirt(days, audit), seen)
+        dirt = dirt_of(audit, first, len(counts))
+        days = Days.of(
+            first, counts, job.excluded_days, cleaned.atypical_days, kind.may_close, dirt
+        )
+        days = kind.with_values(days, seen)
         days = days.with_partial(immature_days(days, audit, seen.timezone))
         seen, audit = without_days(seen, audit, cleaned.atypical_days, Reason.SPECIAL_DAY)
         seen, audit = without_days(

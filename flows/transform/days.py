@@ -42,15 +42,15 @@ def daily_counts_of(
     return first, counts
 
 
-def with_dirt(days: Days, audit: Audit) -> Days:
-    """The days, with the share of each one's records that are missing or dirty."""
+def dirt_of(audit: Audit, first: int, size: int) -> Floats:
+    """The share of each day's rows that are missing or dirty; NaN where it has no rows."""
     if audit.days is None:
-        return days
-    inside = (audit.days >= days.first) & (audit.days < days.end)
-    own, reasons, size = audit.days[inside], audit.reasons[inside], len(days.counts)
-    rows = count_each(own, days.first, size)
-    faulty = count_each(own[reasons > np.uint8(Reason.DUPLICATE)], days.first, size)
-    return replace(days, dirt=np.where(rows, faulty / np.maximum(rows, 1), np.nan))
+        return np.full(size, np.nan)
+    inside = (audit.days >= first) & (audit.days < first + size)
+    own, reasons = audit.days[inside], audit.reasons[inside]
+    rows = count_each(own, first, size)
+    faulty = count_each(own[reasons > np.uint8(Reason.DUPLICATE)], first, size)
+    return np.where(rows, faulty / np.maximum(rows, 1), np.nan)
 
 
 def with_hourly_counts(days: Days, seen: Observations) -> Days:

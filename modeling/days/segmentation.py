@@ -28,6 +28,7 @@ class Segmentation:
     steps: tuple[Change, ...] = ()
     clear_on: tuple[int, ...] = ()  # the first day on which each step could have been told
     trend: Change | None = None  # from that day's level to the last day's
+    days_back: int = 0  # the latest days, too few for a step, that are nearer the level before
 
 
 def segment(signal: Signal, share: float = MAIN_SHARE, margin: float = 1) -> Segmentation:
@@ -68,7 +69,13 @@ def segment(signal: Signal, share: float = MAIN_SHARE, margin: float = 1) -> Seg
             clear_on.append(next((e.day for e in tests if e.score >= needed), tests[-1].day))
         if trend := _trend(noise, cuts, start, margin * trend_threshold(share)):
             break
-    return Segmentation(signal, tuple(steps[: len(clear_on)]), tuple(clear_on), trend)
+    back = _days_back(signal, _levels(noise, cuts), steps[-1]) if steps and not trend else 0
+    return Segmentation(signal, tuple(steps[: len(clear_on)]), tuple(clear_on), trend, back)
+
+
+def _days_back(signal: Signal, levels: Floats, step: Change) -> int:
+    latest = Noise.of(signal, levels, 2).values[:-SHORTEST_SEGMENT:-1]
+    return int(np.cumprod(np.abs(latest - step.before) < np.abs(latest - step.after)).sum())
 
 
 def partition(series: Floats, weights: Floats, penalty: float, shortest: int) -> list[int]:

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -16,6 +16,7 @@ MOSTLY_OBSERVED = 0.8  # of a day's volume, for the rest to be made up in propor
 SHUT_WEEKS = 3  # an export may fail on one weekday twice running, but hardly three times
 WEEKS_BEFORE = 26  # show how often a weekday was empty anyway
 BUSY_WEEKDAY = 0.1  # of the mean day; the closing of a quieter one changes nothing
+STRAY = 0.03  # of the median day with records; so few do not keep a weekday open
 
 
 class Coverage(IntEnum):
@@ -26,7 +27,7 @@ class Coverage(IntEnum):
     PARTIAL = 2
     MISSING = 3
     SPECIAL = 4  # a holiday or the like, which is no part of the typical week
-    OUTDATED = 5  # of a weekday that has closed since
+    OUTDATED = 5  # of a weekday that has closed or opened since
     EXCLUDED = 6  # by the config
 
 
@@ -53,27 +54,35 @@ class Days:
         excluded: Collection[int] = (),
         special: Collection[int] = (),
         may_close: bool = True,
+        dirt: Floats | None = None,
     ) -> "Days":
         """Classify days by their counts. A run of empty ones is missing if many records were due.
 
         A day's due is the lower median of its weekday, so one that is often closed is due none.
+        A day whose rows are all faulty is missing too.
         """
         days = first + np.arange(len(counts))
         weekdays, recorded = weekday_of(days), np.cumsum(counts > 0)
         inside = (recorded > 0) & (np.cumsum(counts[::-1] > 0)[::-1] > 0)
         is_excluded, is_special = np.isin(days, list(excluded)), np.isin(days, list(special))
-        usable = np.isfinite(counts) & ~is_excluded & ~is_special
-        closures = _closures(days, counts, usable & inside) if may_close else {}
-        outdated = usable & (
-            days < np.array([closures.get(each, first) for each in range(7)])[weekdays]
-        )
+        blank = np.full(len(days), np.nan)
+        dirt = blank if dirt is None else dirt
+        unknown = np.isnan(counts) | (dirt == 1)
+        usable, closures = ~(unknown | is_excluded | is_special), {}
+        outdated, before_opening = np.zeros((2, len(days)), bool)
+        for shut, is_over in _shut_weeks(days, counts, usable & inside) if may_close else ():
+            if is_over:
+                outdated[shut] = before_opening[shut] = True
+            else:
+                closures[int(weekdays[shut[0]])] = int(days[shut[0]])
+                outdated |= usable & (weekdays == weekdays[shut[0]]) & (days < days[shut[0]])
         typical = [counts[usable & inside & ~outdated & (weekdays == each)] for each in range(7)]
         due = np.array([statistics.median_low(each) if len(each) else 0 for each in typical])[
             weekdays
         ]
         empty = usable & (counts == 0)
         lost = empty & (due > 0) & (np.bincount(recorded, due * empty)[recorded] >= SURPRISE)
-        lost |= np.isnan(counts) | (recorded == 0)
+        lost |= unknown | (recorded == 0)
         coverage = np.select(
             [is_excluded, is_special, outdated, lost, empty & (due == 0)],
             [
@@ -84,9 +93,8 @@ class Days:
                 Coverage.CLOSED,
             ],
         )
-        shares = ~(lost | is_excluded | (is_special & ~inside)) * 1.0
-        blank = np.full(len(days), np.nan)
-        return cls(first, coverage, counts, shares, closures, blank, blank, blank)
+        shares = ~(lost | before_opening | is_excluded | (is_special & ~inside)) * 1.0
+        return cls(first, coverage, counts, shares, closures, blank, blank, dirt)
 
     @property
     def end(self) -> int:
@@ -128,19 +136,27 @@ class Days:
         )
 
 
-def _closures(days: Integers, counts: Floats, usable: Mask) -> dict[int, int]:
-    """The busy weekdays that have lately been empty, far beyond chance, in weeks that were not."""
-    nearby = np.convolve(np.pad(np.nan_to_num(counts), 3), np.ones(7), "valid")
-    rows = [np.flatnonzero(usable & (nearby > 0) & (weekday_of(days) == each)) for each in range(7)]
-    rows_if_open = {weekday: own for weekday, own in enumerate(rows) if counts[own].any()}
-    closures = {}
-    for weekday, own in rows_if_open.items():
-        cut = int(np.flatnonzero(counts[own])[-1]) + 1
-        before, weeks = counts[own[:cut]][-WEEKS_BEFORE:], len(own) - cut
-        if weeks < SHUT_WEEKS or before.mean() < BUSY_WEEKDAY * counts[usable].mean():
+def _shut_weeks(days: Integers, counts: Floats, usable: Mask) -> Iterator[tuple[Integers, bool]]:
+    """Each busy weekday's last run of empty days, if far beyond chance, and whether it is over.
+
+    Only weeks in which other days had records count.
+    """
+    if not counts[usable].any():
+        return
+    is_open = counts > STRAY * np.median(counts[usable & (counts > 0)])
+    usable = usable & (np.convolve(np.pad(is_open * 1, 3), np.ones(7), "valid") > 0)
+    rows = [np.flatnonzero(usable & (weekday_of(days) == each)) for each in range(7)]
+    rows = [own for own in rows if is_open[own].any()]
+    for own in (own for own in rows if not is_open[own].all()):
+        end = int(np.flatnonzero(~is_open[own])[-1]) + 1
+        start = int(np.flatnonzero(is_open[own[:end]]).max(initial=-1)) + 1
+        shut, others = own[start:end], np.append(own[:start][-WEEKS_BEFORE:], own[end:])
+        if len(shut) < SHUT_WEEKS or (start == 0 and len(others) < SHUT_WEEKS):
             continue
-        usually = np.median([np.mean(counts[each] == 0) for each in rows_if_open.values()])
-        chance = max(float(np.mean(before == 0)), float(usually), math.exp(-before.mean()))
-        if chance**weeks < math.exp(-SURPRISE):
-            closures[weekday] = int(days[own[cut]])
-    return closures
+        usual = counts[others].mean()
+        usually = np.median([np.mean(~is_open[each]) for each in rows])
+        chance = max(float(np.mean(~is_open[others])), float(usually), math.exp(-usual))
+        if usual >= BUSY_WEEKDAY * counts[usable].mean() and chance ** len(shut) < math.exp(
+            -SURPRISE
+        ):
+            yield shut, end < len(own)

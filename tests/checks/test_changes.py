@@ -77,3 +77,10 @@ def test_a_steady_trend_is_a_trend_and_only_its_latest_stretch_is_fitted(level):
 def test_month_ends_are_a_cycle_and_no_regime(days):
     regime = volume(lambda day: 1 + 2 * (day % 30 >= 26), days)
     assert (regime.since, regime.recurrence.every) == (None, pytest.approx(30, abs=1))
+
+
+@pytest.mark.parametrize("since_it_ended", [1, 2, 3, 6])
+def test_an_episode_of_six_days_never_becomes_the_regime(since_it_ended):
+    regime = volume(lambda d: np.where((d >= 44) & (d < 50), 2.2, 1), 50 + since_it_ended)
+    assert regime.since is None
+    assert regime.unfollowed.day == (44 if since_it_ended < 3 else 50)

@@ -70,3 +70,32 @@ def test_an_export_has_not_stopped_on_a_weekday_that_has_closed():
     until_friday = {MONDAY + day: int(count) for day, count in enumerate(counts[:68]) if count}
     assert empty_working_days(until_friday, MONDAY + 70, ()) == 0
     assert empty_working_days(until_friday, MONDAY + 72, ()) == 2
+
+
+@pytest.mark.parametrize("stray", [47, 54, 68])
+def test_a_stray_record_does_not_open_a_closed_weekday(stray):
+    counts = week_after_week(10, (100,) * 7)
+    counts[47::7], counts[stray] = 0, 1
+    assert Days.of(MONDAY, counts).closures == {5: MONDAY + 47}
+
+
+@pytest.mark.parametrize("shut", [range(5, 48, 7), range(40, 62, 7)])
+def test_the_empty_days_of_a_weekday_that_has_opened_are_outdated(shut):
+    counts = week_after_week(10, (100,) * 7)
+    counts[shut] = 0
+    days = Days.of(MONDAY, counts)
+    assert (days.closures, places(days, Coverage.OUTDATED)) == ({}, list(shut))
+    assert not days.shares[shut].any()
+
+
+def test_a_weekday_that_opens_once_a_month_is_left_alone():
+    counts = week_after_week(17, (100,) * 7)
+    counts[[day for day in range(5, 119, 7) if day % 28 != 5]] = 0
+    assert not Days.of(MONDAY, counts).having(Coverage.OUTDATED)
+
+
+def test_days_of_faulty_rows_are_missing_and_close_nothing():
+    counts, dirt = week_after_week(10, (100,) * 7), np.zeros(70)
+    counts[47::7], dirt[47::7] = 0, 1
+    days = Days.of(MONDAY, counts, dirt=dirt)
+    assert (days.closures, places(days, Coverage.MISSING)) == ({}, [47, 54, 61, 68])
