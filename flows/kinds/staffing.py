@@ -16,7 +16,14 @@ from flows.inputs.fitted import Duty, Fitted, ReplayInput
 from flows.inputs.job import InputJob
 from flows.kinds.base import Kind, Others
 from flows.kinds.queue import calibrated, customers_of, trial_of
-from flows.transform.duty import COUNTS_AN_HOUR, RESOURCE, duty_of, with_hours_on_duty
+from flows.transform.calendar import Rules, count_arrivals
+from flows.transform.duty import (
+    COUNTS_AN_HOUR,
+    RESOURCE,
+    duty_of,
+    interrupted_days,
+    with_hours_on_duty,
+)
 from flows.transform.measures import Measurement, Measurer
 from flows.transform.observations import Observations
 from modeling.days.table import Coverage, Days
@@ -31,12 +38,14 @@ class StaffingKind(Kind[StaffingSpec, IidCheck]):
     signal = "duty"
 
     def measure(self, rows: Measurer) -> Measurement:
-        """A row with no resource or no start is one that nobody served."""
-        resource = rows.table.labels[str(self.spec.resource)]
-        began = rows.table.timestamps[str(self.spec.start)]
-        rows.ledger.exclude(
-            (began.states == State.MISSING) | resource.among([BLANK]), Reason.FILTERED
-        )
+        """Nobody served a row with no resource or no start, unless the rest of it shows so."""
+        column = str(self.spec.resource)
+        resource = rows.columns.labels[column] = rows.table.labels[column]
+        began, ended = (rows.table.timestamps[str(e)] for e in (self.spec.start, self.spec.end))
+        nameless = resource.among([BLANK])
+        served = ended.present & (~nameless | (began.present & (began.values != ended.values)))
+        rows.ledger.exclude((nameless | (began.states == State.MISSING)) & ~served, Reason.FILTERED)
+        rows.ledger.exclude(nameless, Reason.MISSING, column)
         return replace(rows.durations(self.name, self.spec.service), labels={RESOURCE: resource})
 
     @property
@@ -47,11 +56,15 @@ class StaffingKind(Kind[StaffingSpec, IidCheck]):
         return with_hours_on_duty(days, duty_of(seen, self.config.unit)) if len(seen) else days
 
     def with_coverage(self, cleaned: CleanedInput) -> CleanedInput:
-        """The log begins, and may end, in the middle of someone's shift."""
-        days, dates = cleaned.days, cleaned.observations.days
-        if days is None or dates is None:
+        """The log begins, and may end, in the middle of someone's shift. It may have holes too."""
+        days, seen = cleaned.days, cleaned.observations
+        if days is None or seen.days is None:
             return cleaned
-        edges = dates[:1] if cleaned.ends_at_midnight else dates[[0, -1]]
+        if not seen.undated:
+            rules = Rules(self.config.seed, heaps=False)
+            starts = count_arrivals(seen, cleaned.audit, cleaned.window, days, rules)
+            days = days.with_partial(interrupted_days(starts.covering(days, True)))
+        edges = seen.days[:1] if cleaned.ends_at_midnight else seen.days[[0, -1]]
         return replace(cleaned, days=days.with_partial(edges.tolist()))
 
     def check(self, cleaned: CleanedInput, history: History) -> IidCheck:
@@ -68,6 +81,10 @@ class StaffingKind(Kind[StaffingSpec, IidCheck]):
         unobserved = cleaned.days_having(
             Coverage.MISSING, Coverage.SPECIAL, Coverage.OUTDATED, Coverage.EXCLUDED
         )
+        if (dates := cleaned.observations.days) is not None:  # the edges count as far as they go
+            unobserved += [
+                d for d in cleaned.days_having(Coverage.PARTIAL) if dates[0] < d < dates[-1]
+            ]
         log, regime = duty_of(cleaned.observations, self.config.unit, unobserved), checked.regime
         log = log.only(log.days >= (regime.since or log.first_day))
         calibration = _calibration(self.job, log, others)
