@@ -3,8 +3,11 @@
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
+
 from checks.dependence import Settled
 from checks.findings import Finding
+from checks.history import History
 from checks.records import Reason
 from flows.config.fields import in_unit
 from flows.config.inputs import ArrivalsSpec, DurationSpec, GapSpec, MeasuredSpec
@@ -16,6 +19,7 @@ from flows.transform.measures import Measurement, Measurer
 from flows.transform.observations import Observations
 from flows.transform.unfinished import FollowUp
 from modeling.averages import mean_interval, variable_from_averages, weighted_mean
+from modeling.days.table import Coverage
 from modeling.survival.curve import SLIGHT_CENSORING
 from modeling.variables import FitSettings
 from nightfit.arrays import Json
@@ -108,6 +112,20 @@ class GapKind(QuantityKind[GapSpec]):
     """The time from one record to the next."""
 
     counts_gaps = True
+
+    @property
+    def may_close(self) -> bool:
+        return self.job.spec.regime == "current"  # or the gaps on either side of it would be kept
+
+    def check(self, cleaned: CleanedInput, history: History) -> QuantityCheck:
+        """A closure lengthens the gaps that span it, so only those since it are fitted."""
+        seen, regime = cleaned.observations, history.regime
+        if seen.days is not None and (outdated := cleaned.days_having(Coverage.OUTDATED)):
+            since = outdated[-1] + 1
+            start = int(np.searchsorted(seen.days, since))
+            if start > regime.start and (records := seen[start:].logged) >= self.job.min_records:
+                regime = replace(regime, since=since, start=start, records=records)
+        return super().check(cleaned, replace(history, regime=regime))
 
     def values(self, rows: Measurer) -> Measurement:
         gaps = replace(rows.gaps(self.spec), censored=rows.censored(self.spec))
