@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 
 from checks.drift.findings import Cleared, DriftStatus, DriftVerdict
-from checks.drift.monitor import Monitor, advance
+from checks.drift.monitor import WEEK, Monitor, advance
 from checks.drift.signals import DailyData
 from checks.regimes import LONGEST_EPISODE, Regime, current_regime
 from modeling.days.segmentation import SHORTEST_SEGMENT
+from modeling.days.table import SHUT_WEEKS
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ def judge_history(
     With `holds`, an alarm stands until it is accepted. Without `follow`, all records are fitted.
     """
     regime = current_regime(data, follow, seed)
-    before = before and before.without(data.special)
+    before = before and before.without({*data.special, *_outdated(before, data)})
     if not before or before.through > data.days[-1]:  # one that has seen later days cannot judge
         return History(DriftVerdict(), Monitor.start(data, regime.since), regime)
     monitor, drift = advance(before, data)
@@ -42,3 +43,14 @@ def judge_history(
     if drift.status == DriftStatus.DRIFT:  # the alarm already tells of a recent change
         regime = replace(regime, has_moved=False, unfollowed=None if follow else regime.unfollowed)
     return History(drift, replace(monitor, regime=regime.since), regime)
+
+
+def _outdated(monitor: Monitor, data: DailyData) -> list[int]:
+    """The remembered days, from before the window, on which a weekday now closed was open."""
+    by_weekday = [[v for day, v in data.volumes.items() if day % WEEK == e] for e in range(WEEK)]
+    closed = [len(volumes) >= SHUT_WEEKS and not any(volumes) for volumes in by_weekday]
+    return [
+        day
+        for day, readings in (monitor.baseline | monitor.recent).items()
+        if closed[day % WEEK] and "volume" in readings and readings["volume"].value
+    ]
