@@ -19,6 +19,7 @@ from nightfit.errors import ModelError
 PREVIOUS, FOLLOWING = "\0previous", "\0following"
 STEP = "the step"  # from one activity to the next, as drift names it
 MOST_ACTIVITIES = 300
+IN_ORDER = 0.9  # of the steps in one direction, less those in the other, for rows to be in order
 LONG_CASE = 3  # times the mean length; about one case in twenty is longer
 
 
@@ -28,6 +29,7 @@ class StepLabels:
 
     labels: dict[str, Labels]
     boundaries: Floats  # the chances that its case truly began and ended where the log shows
+    unordered: Mask  # the steps of cases that cannot be put in order
 
 
 def step_times(table: Table, time: str | None = None) -> Column:
@@ -44,14 +46,18 @@ def step_times(table: Table, time: str | None = None) -> Column:
 def find_routes(table: Table, spec: RoutingSpec, wanted: Mask) -> StepLabels:
     """Put each case's steps in order. Steps that are not `wanted` only show that it went on.
 
-    Steps before the window, on excluded dates or with a blank activity keep their places, so no
-    false step is made.
+    Steps before the window, on excluded dates or with a blank activity or time keep their places,
+    so no false step is made.
     """
     times, activity = step_times(table, spec.time), table.labels[spec.activity]
-    real = times.present & ~(table.broken | table.duplicate)
-    real &= table.keys[spec.case] != 0
+    real = ~(table.broken | table.duplicate) & (table.keys[spec.case] != 0)
     if table.aside is not None:
         real &= ~table.aside
+    times = _by_row_order(times, table.keys[spec.case], real & (times.present | wanted))
+    unordered = np.isin(
+        table.keys[spec.case], table.keys[spec.case][real & wanted & ~times.present]
+    )
+    real &= times.present & ~unordered
     if window := table.window:
         # Follow-up can trail on after the log's busy days, but a date far off is a stray.
         days, reach = zones.to_wall(times.values, table.timezone) // DAY, window.end - window.start
@@ -75,7 +81,35 @@ def find_routes(table: Table, spec: RoutingSpec, wanted: Mask) -> StepLabels:
     names = (*activity.names, BLANK)
     labels = {PREVIOUS: Labels(previous, names), FOLLOWING: Labels(following, names)}
     labels |= {column: _of_case(table.labels[column], rows, cases) for column in spec.split_by}
-    return StepLabels(labels | {STEP: _named_steps(labels[PREVIOUS], activity)}, boundaries)
+    labels[STEP] = _named_steps(labels[PREVIOUS], activity)
+    return StepLabels(labels, boundaries, unordered)
+
+
+def _by_row_order(times: Column, cases: Integers, real: Mask) -> Column:
+    """Give a step with no time that of its neighbour in its case, if the rows' order shows that.
+
+    It does not where the rows are shuffled, or where a sort has put such steps first or last.
+    """
+    if times.present[real].all():
+        return times
+    rows = np.flatnonzero(real)
+    rows = rows[np.argsort(cases[rows], kind="stable")]
+    own, timed = cases[rows], times.present[rows]
+    if not timed.any():
+        return times
+    known = np.flatnonzero(timed)
+    directions = np.sign(np.diff(times.values[rows[known]]))[np.diff(own[known]) == 0]
+    at = np.searchsorted(known, np.arange(len(rows)))
+    before = known[np.maximum(at - 1, 0)]
+    after = known[np.minimum(at + timed, len(known) - 1)]
+    inner = (own[before] == own) & (own[after] == own) & (at > 0) & (at + timed < len(known))
+    in_order = abs(directions.sum()) >= IN_ORDER * np.count_nonzero(directions)
+    if not in_order or inner[~timed].mean() < inner[timed].mean() / 2:
+        return times
+    neighbour = np.where(own[before] == own, before, after)
+    placed, times = ~timed & (own[neighbour] == own), times.copy()
+    times[rows[placed]] = times[rows[neighbour[placed]]]
+    return times
 
 
 def _oldest_first(rows: Integers, cases: Integers, times: Integers) -> Integers:
