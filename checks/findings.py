@@ -18,7 +18,7 @@ Code = Literal[
     # Records and time that the model lacks
     "rows_left_out", "holes", "missing_counts", "short_log", "no_dates", "hours_unseen",
     "few_hours_watched", "outside_observed", "empty_period", "daily_counts", "zero_counts",
-    "count_spike", "running_totals", "single_polls",
+    "count_spike", "running_totals", "single_polls", "steps_without_case",
     # Unfinished jobs
     "lost_ends", "silent_keys", "jobs_outlast_log", "volume_or_length", "joint_lacks_open_jobs",
     "pace_changed",
@@ -49,6 +49,8 @@ _HINTS: tuple[Code, ...] = (
 # A finding that only shows the same cause as one of these others again.
 _EXPLAINED_BY: dict[Code, tuple[Code, ...]] = {
     "duplicate_rows": ("repeated_ids",),
+    "rows_left_out": ("missing_counts",),
+    "steps_without_case": ("rows_left_out",),
     "poor_fit": ("unsuited_family",),
     "unlike_log": ("poor_fit",),
     "tail_beyond_data": ("poor_fit", "jobs_outlast_log"),

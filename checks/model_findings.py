@@ -25,8 +25,8 @@ FEW_CASES, FEW_STEPS = 30, 1.05
 MUCH_OVERLAP = 0.1  # of the work
 
 
-def regime_findings(regime: Regime, signal: str) -> Iterator[Finding]:
-    """A trend, a cycle or a change that the model does not follow, if there is one."""
+def regime_findings(regime: Regime, signal: str, stated: bool = False) -> Iterator[Finding]:
+    """A trend, a cycle or a change that the model does not follow. Its level may be `stated`."""
 
     def moved(code: Code, day: int, change: float, **facts: Any) -> Finding:
         return Finding.of(
@@ -34,7 +34,8 @@ def regime_findings(regime: Regime, signal: str) -> Iterator[Finding]:
         )
 
     if trend := regime.trend:
-        yield moved("trend", trend.day, trend.relative, whole_window=regime.since is None)
+        basis = "stated" if stated else "window" if regime.since is None else "stretch"
+        yield moved("trend", trend.day, trend.relative, basis=basis)
     elif found := regime.recurrence:
         yield Finding.of(
             "recurring_episodes",
@@ -128,8 +129,7 @@ def staffing_findings(
 def closure_findings(days: Days, records: Records) -> Iterator[Finding]:
     """Weekdays that have closed, while the window still has records from before that."""
     if days.closures and records.count(Reason.CLOSED_WEEKDAY):
-        since, names = min(days.closures.values()), [f"{day_name[each]}s" for each in days.closures]
+        names = [f"{day_name[each]}s" for each in days.closures]
+        since = [day_text(day) for day in days.closures.values()]
         weeks = min((days.end - day + 6) // 7 for day in days.closures.values())
-        yield Finding.of(
-            "weekday_closed", len(names), weekdays=names, weeks=weeks, since=day_text(since)
-        )
+        yield Finding.of("weekday_closed", len(names), weekdays=names, weeks=weeks, since=since)

@@ -6,6 +6,7 @@ import numpy as np
 
 from checks.dates import date_of, day_number
 from checks.findings import Finding
+from checks.last_check.gaps import MATERIAL_GAP
 from checks.quality.verdict import Check, GateSeverity, Scope, Validation, Verdict
 from checks.records import Reason, Records
 from nightfit.arrays import Floats, Integers, Json
@@ -51,6 +52,14 @@ def duplicate_findings(records: Records) -> Iterator[Finding]:
     """More duplicates than overlapping exports usually explain."""
     if (rows := records.count(Reason.DUPLICATE)) > MANY_DUPLICATES * records.used:
         yield Finding.of("duplicate_rows", rows / max(records.used, 1), rows=rows)
+
+
+def caseless_findings(cases: Integers) -> Iterator[Finding]:
+    """Steps with a blank case, if many cases must lack one. The loss compounds over their steps."""
+    if (blank := int(np.count_nonzero(cases == 0))) and blank < len(cases):
+        share, steps = blank / len(cases), len(cases) / (len(np.unique(cases)) - 1)
+        if (broken := 1 - (1 - share) ** steps) > MATERIAL_GAP:
+            yield Finding.of("steps_without_case", broken, share=share, broken=broken)
 
 
 def count_findings(times: Integers, counts: Floats) -> Iterator[Finding]:

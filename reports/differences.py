@@ -54,7 +54,7 @@ def differences_text(changes: dict[str, dict[str, Any]]) -> str:
         for key, pair in list(change.items())[1:]:
             old, new = pair["from"], pair["to"]
             if isinstance(old, int | float) and isinstance(new, int | float):
-                relative = f" ({new / old - 1:+.1%})" if old else ""
+                relative = f" ({new / old - 1:+z.1%})" if old else ""
                 lines.append(f"  {key}: {old:,.6g} -> {new:,.6g}{relative}")
             else:
                 lines.append(f"  {key}: {old} -> {new}")

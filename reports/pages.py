@@ -66,7 +66,7 @@ def _environment() -> Environment:
         "p_value": words.p_value,
         "count": "{:,}".format,
         "percent": "{:.1%}".format,
-        "change": "{:+.0%}".format,
+        "change": "{:+z.0%}".format,
     }
     environment.globals |= {
         "hourly_charts": hourly_charts,

@@ -120,16 +120,15 @@ def findings_of(
     for code, gaps in by_code.items():
         causes = list(dict.fromkeys(cause for each in gaps for cause in each.causes))
         facts: Json = {"gaps": [each.to_json() for each in gaps], "causes": causes}
-        if code == "rows_left_out":
-            facts["excluded"] = {
-                r.label: records.count(r) for r in (*INCOMPLETE, *DIRTY) if records.count(r)
-            }
+        size = max(each.size for each in gaps)
+        if code == "rows_left_out":  # rows from before the regime are not lost
+            faults = {r.label: records.count(r) for r in (*INCOMPLETE, *DIRTY) if records.count(r)}
+            size = records.faulty_share
+            facts = {"share": 1 - size, "excluded": faults}
         if code in ("holes", "missing_counts"):
             facts |= {"per_day": per_day, "without_holes": per_day * gaps[0].pair.release}
         only_regime = code == "corrected" and causes == [Cause.REGIME]
-        found.append(
-            Finding("latest_records" if only_regime else code, facts, max(e.size for e in gaps))
-        )
+        found.append(Finding("latest_records" if only_regime else code, facts, size))
     return found
 
 

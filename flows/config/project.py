@@ -25,7 +25,7 @@ from flows.config.fields import (
     seconds_in,
 )
 from flows.config.file import DEFAULT_CACHE, DEFAULT_STORE, read_toml, resolve, store_at
-from flows.config.input_keys import Gate, Logged, Opinion
+from flows.config.input_keys import Gate, InputSpec, Logged, Opinion
 from flows.config.inputs import (
     SPECS,
     ArrivalsSpec,
@@ -290,6 +290,7 @@ _TABLES: dict[str, type[ConfigTable]] = {
     "in [compute]": Compute,
     "in [alerts]": Alerts,
     "in a replay's table": ReplaySpec,
+    "in an input's table": InputSpec,
     **{f'in an input of kind "{kind}"': section for kind, section in SPECS.items()},
 }
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from checks.history import History
 from checks.model_findings import routing_findings
+from checks.record_findings import caseless_findings
 from checks.records import Reason
 from checks.routes import FEWEST_CASES, find_contexts, split_routes
 from flows.config.inputs import RoutingSpec
@@ -29,10 +30,12 @@ class RoutingKind(Kind[RoutingSpec, IidCheck]):
         spec, table, ledger = self.spec, rows.table, rows.ledger
         activity = rows.columns.labels[spec.activity] = table.labels[spec.activity]
         ledger.exclude(activity.among([BLANK]), Reason.MISSING, spec.activity)
+        rows.findings += caseless_findings(table.keys[spec.case][ledger.used])
         ledger.exclude(table.keys[spec.case] == 0, Reason.MISSING, spec.case)
         times = rows.columns.timestamps[spec.time or "end"] = step_times(table, spec.time)
         scope.require_present(ledger, spec.time or "end", times)
         routes = find_routes(table, spec, scope.wanted(table, rows.source, spec.where))
+        ledger.exclude(routes.unordered, Reason.MISSING, spec.time or "end")
         return Measurement(labels=routes.labels, boundaries=routes.boundaries)
 
     def watched(self) -> Sequence[str]:

@@ -35,7 +35,7 @@ def fit(
     outlook = kind.forecast(cleaned, days, checked, fitted) if days else None
     censored, unfinished = seen.censored is not None, cleaned.audit.unfinished
     findings = (
-        *regime_findings(regime, kind.signal),
+        *regime_findings(regime, kind.signal, fitted.forecast),
         *unfinished_findings(unfinished, kind.counts_gaps),
     )
     return replace(

@@ -51,5 +51,8 @@ class Costs:
         lesser = [form for form in reversed(ExportForm) if form != ExportForm.WHOLE]
         return [
             whole,
-            *(f"With only {NAMES[f]}: {self.waits[f]:.3g} ({self.error(f):+.0%})." for f in lesser),
+            *(
+                f"With only {NAMES[f]}: {self.waits[f]:.3g} ({self.error(f):+z.0%})."
+                for f in lesser
+            ),
         ]

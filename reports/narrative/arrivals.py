@@ -64,7 +64,7 @@ def describe_arrivals(found: FittedArrivals) -> Description:
     sentences = list(change_sentences(found.regime, "Volume"))
     if found.forecast_factor is not None:
         sentences.append(
-            f"The config's forecast sets the volume: {found.forecast_factor - 1:+.1%} on history, "
+            f"The config's forecast sets the volume: {found.forecast_factor - 1:+z.1%} on history, "
             "same pattern."
         )
     mix_charts = _mix_charts(found)

@@ -16,6 +16,11 @@ from reports.words import counted, in_a_list, number, time_text
 MONTH = (27, 32)  # days
 GROWN = " It has grown since it was acknowledged. To accept that, reword its reason in the config."
 _SUBJECTS = {"volume": "Volume", "mean": "The mean", "duty": "Time on duty", "mix": "The mix"}
+_BASES = {
+    "window": "is the average of the whole window",
+    "stretch": "is the average of its latest stretch",
+    "stated": "has the level that the config states",
+}
 _IDLE = {
     "scheduled": "scheduled arrivals keep to their timetable",
     "undated": "the records have no dates",
@@ -58,7 +63,8 @@ _FORMATS: dict[str, Callable[[Any, str], str]] = {
     "case": lambda count, _: counted(count, "case"),
     "subject": lambda signal, _: _SUBJECTS[signal],
     "idle": lambda because, _: _IDLE[because],
-    "stretch": lambda whole, _: "the whole window" if whole else "its latest stretch",
+    "basis": lambda basis, _: _BASES[basis],
+    "respective": lambda items, _: in_a_list(items) + " respectively" * (len(items) > 1),
     "cycle": lambda days, _: "A monthly cycle" if MONTH[0] <= days <= MONTH[1] else "That pattern",
     "unwatched": lambda hours, _: (
         f" The {hours:.1f} hours of the day that nobody watched get that rate too." if hours else ""

@@ -32,7 +32,7 @@ def of_volume(
     total = float(volume.expected[:7].sum())
     said = [
         f"The week from {day_text(start)} is forecast at {number(total, 3)} arrivals, "
-        f"{total / week.sum() - 1:+.0%} on the typical week."
+        f"{total / week.sum() - 1:+z.0%} on the typical week."
     ]
     tested = f"{volume.origins} past days"
     if stated:
@@ -70,7 +70,7 @@ def of_volume(
 
 
 def _coming(special: Special, effect: CalendarEffect, expected: float) -> str:
-    size = f"{effect.ratio - 1:+.0%}" if effect.like is None else f"{number(expected, 3)} arrivals"
+    size = f"{effect.ratio - 1:+z.0%}" if effect.like is None else f"{number(expected, 3)} arrivals"
     is_assumed = not effect.seen and special.kind != Occasion.CLOSURE
     return f"{special_name(special)}, {size}{' (assumed, as it is not in the log)' * is_assumed}"
 
@@ -78,7 +78,7 @@ def _coming(special: Special, effect: CalendarEffect, expected: float) -> str:
 def of_mix(names: Sequence[str], levels: Sequence[PresentLevel | None]) -> str:
     """The shares that the forecast moves, after a space; or nothing."""
     moved = [
-        f"{name} {each.factor - 1:+.0%}" for name, each in zip(names, levels, strict=False) if each
+        f"{name} {each.factor - 1:+z.0%}" for name, each in zip(names, levels, strict=False) if each
     ]
     return f" The mix follows its latest days: {'; '.join(moved[:MOST_NAMED])}." if moved else ""
 
@@ -87,11 +87,11 @@ def of_level(
     mean: float, unit: str, whole: PresentLevel | None, groups: Mapping[str, PresentLevel | None]
 ) -> str:
     """The mean that is forecast, with any group whose own level has moved."""
-    moved = [f"{name} {each.factor - 1:+.0%}" for name, each in groups.items() if each]
+    moved = [f"{name} {each.factor - 1:+z.0%}" for name, each in groups.items() if each]
     by_group = f" By group: {'; '.join(moved[:MOST_NAMED])}." if moved and len(groups) > 1 else ""
     if whole is None:
         return f"The mean is forecast to stay as it is in the typical week.{by_group}"
     return (
         f"The mean is forecast at {f'{number(mean * whole.factor, 3)} {unit}'.strip()}, "
-        f"{whole.factor - 1:+.0%} on the typical week, as its latest days have been.{by_group}"
+        f"{whole.factor - 1:+z.0%} on the typical week, as its latest days have been.{by_group}"
     )

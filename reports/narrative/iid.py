@@ -18,7 +18,7 @@ def iid_reason(verdict: IidVerdict) -> str:
         IidStatus.IID: "IID: no test finds correlation or a trend.",
         IidStatus.NEGLIGIBLE: (
             f"As good as IID: the tests detect a pattern, but the correlation is only "
-            f"{correlation} and the mean moves by {verdict.mean_change:+.0%}."
+            f"{correlation} and the mean moves by {verdict.mean_change:+z.0%}."
         ),
         IidStatus.PERIODIC: (
             "Not identically distributed: the distribution follows the time of week. Beyond "
@@ -29,7 +29,7 @@ def iid_reason(verdict: IidVerdict) -> str:
             "it is enough to affect a queue."
         ),
         IidStatus.TRENDING: (
-            f"Not identically distributed: the mean moves by {verdict.mean_change:+.0%} over the "
+            f"Not identically distributed: the mean moves by {verdict.mean_change:+z.0%} over the "
             f"{verdict.count:,} latest values.{also}"
         ),
     }[verdict.status]
@@ -59,7 +59,7 @@ def iid_effect(test: IidTest) -> str:
     if test.measure == "correlation":
         return f"correlation {test.observed:.3f}"
     if test.measure == "mean":
-        return f"mean {test.observed:+.1%}"
+        return f"mean {test.observed:+z.1%}"
     return f"{test.observed:,} {test.measure}; {test.expected:,.0f} expected"
 
 

@@ -58,7 +58,7 @@ def describe_quantity(found: FittedQuantity) -> Description:
     forecast = []
     if found.forecast_factor is not None:
         forecast.append(
-            f"The config's forecast sets the mean: {found.forecast_factor - 1:+.1%} on history, "
+            f"The config's forecast sets the mean: {found.forecast_factor - 1:+z.1%} on history, "
             "same shape."
         )
     whole = _section(found.whole, found.unit)

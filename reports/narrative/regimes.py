@@ -26,10 +26,10 @@ def change_sentences(regime: Regime, subject: str) -> tuple[str, ...]:
     told = {regime.since, regime.unfollowed and regime.unfollowed.day}
     if all(change.day in told for change in regime.changes):
         return ()
-    steps = [f"{each.relative:+.0%} on {day_text(each.day)}" for each in regime.changes]
+    steps = [f"{each.relative:+z.0%} on {day_text(each.day)}" for each in regime.changes]
     earlier = f"; and {len(steps) - MOST_LISTED} earlier" if len(steps) > MOST_LISTED else ""
     return (f"{subject} changed by {'; '.join(steps[-MOST_LISTED:])}{earlier}.",)
 
 
 def _changed(change: Change, subject: str) -> str:
-    return f"{subject} changed by {change.relative:+.0%} on {day_text(change.day)}."
+    return f"{subject} changed by {change.relative:+z.0%} on {day_text(change.day)}."
