@@ -37,8 +37,8 @@ def time_limit(length: str) -> Iterator[None]:
     handler = signal.signal(signal.SIGALRM, stop) if has_alarm else None
     timer = threading.Timer(min(seconds_in(length), threading.TIMEOUT_MAX), expire)
     timer.daemon = True
-    timer.start()
     try:
+        timer.start()  # a very short limit can expire before this returns
         yield
     except BaseException:
         if not expired.is_set():
