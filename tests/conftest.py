@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -55,6 +56,11 @@ def s3(monkeypatch):
 def web(tmp_path):
     with servers.web(tmp_path) as server:
         yield server
+
+
+def pytest_collection_finish():
+    """The libraries' objects live as long as the tests, so the collector need not walk them."""
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(items):

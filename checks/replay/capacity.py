@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from checks.replay.log import Log
+from modeling.arrivals.resolution import ticks_by_stretch
 from nightfit.arrays import Floats
 from nightfit.units import SECONDS_IN
 
@@ -30,7 +31,10 @@ def find_smoothing(log: Log) -> Smoothing | None:
     if log.span.kept < 1 or log.own.mean() < 0.5:  # thinning or borrowing has cut the links
         return None
     lengths = log.services * SECONDS_IN[log.span.clock.unit]
-    found = Smoothing(_following(log.stamped[log.own], lengths[log.own], log.tick), _held_back(log))
+    # On a coarser clock, a service that ends later within the tick seems to end with the arrival.
+    ticks = ticks_by_stretch(log.stamped, log.tick) if log.tick else None
+    tick = log.tick if ticks is None else float(ticks.max())
+    found = Smoothing(_following(log.stamped[log.own], lengths[log.own], tick), _held_back(log))
     return found if found.following or found.held_back else None
 
 

@@ -166,3 +166,15 @@ def test_starts_of_service_are_told_from_arrivals():
         n: getattr(log, n)[offered == 0] for n in ("arrivals", "services", "own", "stamped")
     }
     assert find_smoothing(replace(log, **admitted)).held_back > 0.1
+
+
+def test_a_stretch_on_a_coarser_clock_is_no_sign_of_smoothing():
+    log = log_of()
+    tick = np.where(log.arrivals < np.median(log.arrivals), 60, 1)
+
+    def stamped(starts):
+        began, ended = (60 * times // tick * tick for times in (starts, starts + log.services))
+        return replace(log, arrivals=starts, stamped=began, services=(ended - began) / 60, tick=1.0)
+
+    assert find_smoothing(stamped(log.arrivals)) is None
+    assert find_smoothing(stamped(log.arrivals + waits(log.arrivals, log.services, 6)))

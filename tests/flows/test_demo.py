@@ -20,6 +20,8 @@ from modeling.queueing import offered_waits
 from reports.dashboard import dashboard
 from tests.project import CALLS, QUICK, ROOT, SOURCE, TALK, Project, calls, command, stretched
 
+pytestmark = pytest.mark.endurance
+
 MARKUP = "<img src=x onerror=alert(1)></script></svg>{{7*7}}`<i>`"
 
 

@@ -223,6 +223,7 @@ def test_each_validation_finds_what_a_context_of_its_own_would():
             assert check.observed == plain.result.get("observed_value")
 
 
+@pytest.mark.endurance
 def test_the_commands_own_workers_give_what_one_process_gives(tmp_path):
     alone, shared = Project(tmp_path / "alone"), Project(tmp_path / "shared")
     for each, compute in ((alone, "compute = { workers = 1 }\n"), (shared, "")):

@@ -179,6 +179,7 @@ def test_verify_names_a_changed_file_and_status_an_old_release(three_releases):
     assert "no release yet" in command("status", "--store", project.folder / "nowhere").err
 
 
+@pytest.mark.endurance
 def test_the_quick_commands_import_nothing_slow(three_releases):
     script = (
         "import sys; from flows.cli import main\ntry: main(sys.argv[1:])\nfinally: "

@@ -92,6 +92,7 @@ class _Contended(BaseHTTPRequestHandler):
     do_GET = do_PUT = do_HEAD = do_POST = do_DELETE = relay
 
 
+@pytest.mark.endurance
 def test_s3_conflicts_are_retried_and_the_store_takes_variables(project, s3, monkeypatch):
     project.write("logs/1.csv", LOG)
     with ThreadingHTTPServer(("127.0.0.1", 0), _Contended) as proxy:

@@ -320,6 +320,7 @@ def test_a_timetable_with_deviations_and_no_shows(project):
     assert daily[daily > 0].var() < 0.2 * daily[daily > 0].mean()
 
 
+@pytest.mark.endurance
 def test_a_terminal_shows_progress(project):
     project.configure(BOTH).write("logs/1.csv", LOG)
     near, far = pty.openpty()

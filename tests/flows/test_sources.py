@@ -111,6 +111,7 @@ def test_a_database_that_is_down_is_a_passing_fault(project):
         ).observe()
 
 
+@pytest.mark.endurance
 def test_logs_and_the_store_in_s3(project, s3):
     def put(key, frame):
         s3.client.put_object(Bucket="bucket", Key=key, Body=frame.to_csv(index=False).encode())

@@ -78,6 +78,7 @@ def test_a_held_model_keeps_the_verdict_that_it_was_fitted_under(project):
     assert project.entry("talk")["iid"] == first["iid"]
 
 
+@pytest.mark.endurance
 def test_commands_work_beside_the_users_own_packages(project):
     project.with_packages_of_its_own().write("log.csv", calls().assign(size=range(len(calls()))))
     for arguments in ("init log.csv", "run", "verify", "export csv", "fit log.csv --column size"):
@@ -100,6 +101,7 @@ def test_a_replay_of_an_input_that_the_gate_holds_is_dropped(project):
     assert not project.load().parameters["replays"]
 
 
+@pytest.mark.endurance
 def test_the_number_of_workers_changes_no_parameter(tmp_path):
     published = []
     for workers in (1, 2):

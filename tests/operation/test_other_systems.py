@@ -12,6 +12,8 @@ import nightfit
 from nightfit.store import StoreReader
 from tests.project import GAMMA_TALK, NIGHTFIT, QUICK, ROOT, SOURCE, calls
 
+pytestmark = pytest.mark.endurance
+
 CONFIG = QUICK + SOURCE + GAMMA_TALK
 
 

@@ -4,7 +4,11 @@ import re
 import runpy
 import shlex
 
+import pytest
+
 from tests.project import ROOT, command
+
+pytestmark = pytest.mark.endurance
 
 BLOCKS = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
 
