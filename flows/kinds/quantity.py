@@ -59,8 +59,8 @@ class QuantityCheck(IidCheck):
     """What the check found, with the signs that the records are not one population."""
 
     verdict: IidVerdict
-    outliers: Outliers | None
-    findings: tuple[Finding, ...]
+    outliers: Outliers | None = None
+    findings: tuple[Finding, ...] = ()
 
 
 class QuantityKind(Kind[Spec, QuantityCheck]):
@@ -128,6 +128,9 @@ class QuantityKind(Kind[Spec, QuantityCheck]):
         )
         # One resampling serves all the groups, so it takes blocks if any of them needs them.
         verdict = replace(found[0].verdict, blocks=any(each.verdict.blocks for each in found))
+        checked = QuantityCheck(history, split=split, populations=tuple(found), verdict=verdict)
+        if self.job.models_only:
+            return checked
         findings = list(self._hidden_groups(cleaned, history.regime, binned))
         is_open = any(each.still_open for each in cleaned.audit.unfinished)
         if is_open and history.drift.status != DriftStatus.DRIFT:
@@ -135,14 +138,7 @@ class QuantityKind(Kind[Spec, QuantityCheck]):
         assert current.values is not None
         in_full = current.values if current.censored is None else current.values[~current.censored]
         outliers = find_outliers(in_full) if len(in_full) else None
-        return QuantityCheck(
-            history,
-            split=split,
-            populations=tuple(found),
-            verdict=verdict,
-            outliers=outliers,
-            findings=tuple(findings),
-        )
+        return replace(checked, outliers=outliers, findings=tuple(findings))
 
     def _examine_group(self, current: Observations, series: Series, members: Mask) -> Examined:
         own = series[members]
